@@ -177,6 +177,9 @@ func (s *Store) open(ctx context.Context, whole *Item, next deal) (*Item, error)
 	if err != nil {
 		return nil, err
 	}
+	if slices.ContainsFunc(shards, func(shard *Item) bool { return shard.phase != next.Phase }) {
+		return nil, errOvertaken // its numbers may have gone to a later root
+	}
 	return join(root, shards, s.Now()), nil
 }
 

@@ -251,6 +251,13 @@ func (s *Store) fetchHolds(ctx context.Context, whole *Item, ids map[string]bool
 	if err != nil {
 		return nil, err
 	}
+	if root.Version == whole.Version { // the holds were settled, or somebody else has fetched them
+		if root, err = s.Reread(ctx, root); err != nil {
+			return nil, err
+		} else if root.Version != whole.Version {
+			return nil, errOvertaken
+		}
+	}
 	_ = each(len(shards), func(i int) error { // else the next deal removes them
 		if u := newUpdate(); len(shards[i].parcels) > 0 && !root.Paused() {
 			u.guardPresent(attrVersion)
