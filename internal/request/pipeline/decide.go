@@ -48,7 +48,7 @@ func (a *attempt) decide(ctx context.Context) (*store.Item, admission.Decision, 
 // begin admits a warm request with one write. For any other, it gives the account as it is now.
 func (a *attempt) begin(ctx context.Context) (item *store.Item, d admission.Decision, done bool, err error) {
 	refusals, refusedLast := a.refused.Get(keyName{a.request.Key.Account, a.request.Key.ID})
-	cached, warm := a.items.Get(a.request.Key.Account)
+	cached, warm := a.next(a.request.Key.Account)
 	if warm && !refusedLast {
 		if d, fits := a.fits(cached); fits && d.Writes() && (!cached.Split() || cached.HasRoom(d) && cached.Vouches(d)) {
 			item, done, err = a.write(ctx, cached, d)
@@ -153,13 +153,6 @@ func (a *attempt) tidy(ctx context.Context, item *store.Item, d admission.Decisi
 		}
 	}
 	return item
-}
-
-// keep remembers the item that the account's next request tries first. Of a split account, that is a shard.
-func (p *Pipeline) keep(item *store.Item) {
-	if !item.Split() || item.IsShard() && !item.Paused() {
-		p.items.Add(item.ID, item)
-	}
 }
 
 // rememberOutcome makes a key's next request read first, unless this one was plainly admitted.

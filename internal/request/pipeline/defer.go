@@ -28,7 +28,7 @@ func (p *Pipeline) Defer(ctx context.Context, secret string, call admission.Call
 
 // readTerms reads an item with the account's present terms. A shard that is open has them, and spares the root a read.
 func (p *Pipeline) readTerms(ctx context.Context, id string) (*store.Item, error) {
-	if cached, warm := p.items.Get(id); warm && cached.IsShard() {
+	if cached, warm := p.next(id); warm && cached.IsShard() {
 		if shard, err := p.Store.Reread(ctx, cached); err == nil && !shard.Paused() {
 			return shard, nil
 		}

@@ -33,7 +33,7 @@ const (
 type Pipeline struct {
 	*accounts.Service
 	keys  *cache.Cache[store.Hash, quota.Key]
-	items *cache.Cache[string, *store.Item]
+	items *cache.Cache[string, turns]
 	// refused has the keys whose last request was refused, and how many were in a row. Their next reads
 	// before it writes: a write that fails costs as much as one that works, so a flood must not get to try.
 	refused *cache.Cache[keyName, int]
@@ -44,7 +44,7 @@ type keyName struct{ account, id string }
 // New gives a cold instance.
 func New(s *accounts.Service) *Pipeline {
 	keys := cache.New[store.Hash](keyCacheBytes, keyBytes)
-	items := cache.New[string](accountCacheBytes, (*store.Item).MemoryBytes)
+	items := cache.New[string](accountCacheBytes, turns.bytes)
 	refused := cache.New[keyName](refusalCacheBytes, func(int) int { return 0 })
 	return &Pipeline{s, keys, items, refused}
 }
@@ -116,11 +116,11 @@ func (p *Pipeline) admit(ctx context.Context, key quota.Key, call admission.Call
 	if err != nil {
 		return p.failed(v, err)
 	}
-	shown, err := p.shown(ctx, item)
+	shown, shownPlan, err := p.shown(ctx, item)
 	if err != nil { // the request has been decided, and does not fail for its headers
-		shown = item.Basis()
+		shown, shownPlan = item.Basis(), plan
 	}
-	if v.Standing = new(admission.StandingOf(shown, p.Catalog, plan, r.Request, v.Time)); err != nil {
+	if v.Standing = new(admission.StandingOf(shown, p.Catalog, shownPlan, r.Request, v.Time)); err != nil {
 		v.Standing.ForgetTotals()
 	}
 	v.Plan, v.Refusal, v.RetryAfter, v.Shadowed, v.Cost, v.Hold = item.Plan, d.Refusal, d.RetryAfter, d.Shadowed, d.Cost, d.Hold
@@ -134,6 +134,9 @@ func (p *Pipeline) admit(ctx context.Context, key quota.Key, call admission.Call
 	if v.Hold == nil {
 		v.HoldID = ""
 	} else if !v.Shadow {
+		if shown.Period.Number != v.Hold.Period { // the room of a later period is not the hold's
+			shown = item.Basis()
+		}
 		v.Allowance = admission.Allowance(shown, p.Catalog, plan, r.Request, *v.Hold, v.Time)
 	}
 	return v

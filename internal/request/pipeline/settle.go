@@ -42,12 +42,9 @@ func (p *Pipeline) updateStanding(ctx context.Context, v *Verdict, item *store.I
 	if v.Standing == nil {
 		return
 	}
-	shown, err := p.shown(ctx, item)
-	if err != nil {
+	if shown, plan, err := p.shown(ctx, item); err != nil { // the figures from before the settlement are wrong now
 		v.Standing.ForgetTotals()
-	} else if plan, err := shown.PlanIn(p.Catalog); err == nil {
+	} else {
 		v.Standing.Update(shown, p.Catalog, plan, admission.Request{Key: v.Key, Route: p.Catalog.Route(v.Route)}, p.Now())
-	} else { // the plan versions could not be read, and the figures from before the settlement are wrong now
-		v.Standing.Meters, v.Standing.Balance = nil, max(0, shown.Balance)
 	}
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/quotagate/quotagate/shared/catalog"
 )
 
-// An instance stays with one shard of a split account, so that a warm admission is still one write,
-// and moves when that shard is throttled, crowded or out of its share.
+// An instance stays with a few shards of a split account, so that a warm admission is still one write,
+// and looks for another when one is throttled, crowded or out of its share.
 
 // looks is how many other shards a request tries before it reads them all, or asks for more.
 const looks = 3
@@ -103,6 +103,7 @@ func (a *attempt) makeRoom(ctx context.Context, item *store.Item, d admission.De
 	const mostGrowths = 4
 	switch a.throttles++; {
 	case a.throttles < throttlesToSplit && item.IsShard():
+		a.keep(item) // its turn is over
 		return a.Store.AnyShard(ctx, item)
 	case a.throttles < throttlesToSplit:
 		err = dynamo.Pause(ctx, a.throttles)
@@ -143,7 +144,7 @@ func (a *attempt) spread(ctx context.Context, crowded *store.Item, d admission.D
 		if err != nil || other.Paused() {
 			return
 		}
-		if other.Roomier(best) {
+		if other.Roomier(best, a.verdict.Time) {
 			best = other
 			a.keep(best)
 		}
@@ -162,11 +163,14 @@ func (p *Pipeline) whole(ctx context.Context, item *store.Item) (*store.Item, er
 	return p.Store.Gather(ctx, item)
 }
 
-// shown gives the numbers for a response's headers. Those of a split account may be a second old.
-func (p *Pipeline) shown(ctx context.Context, item *store.Item) (*quota.Account, error) {
-	totals, err := p.Store.Totals(ctx, item)
+// shown gives the numbers for a response's headers, and the plan that they are on.
+// Those of a split account may be a second older than the item, or from after a change of plan.
+func (p *Pipeline) shown(ctx context.Context, item *store.Item) (totals *quota.Account, plan *catalog.Plan, err error) {
+	if totals, err = p.Store.Totals(ctx, item); err == nil {
+		plan, err = totals.PlanIn(p.Catalog)
+	}
 	if err != nil {
 		p.Log.Warn("a response goes without the account's totals", slog.String("account", item.ID), slog.Any("error", err))
 	}
-	return totals, err
+	return totals, plan, err
 }

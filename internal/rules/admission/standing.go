@@ -21,7 +21,7 @@ type Standing struct {
 	Unread  bool                        `json:"unread,omitempty"`  // see ForgetTotals
 }
 
-// ForgetTotals keeps only what is the request's own, for when a split account's numbers cannot be read.
+// ForgetTotals keeps only what is the request's own, for when the account's numbers or its plan cannot be read.
 func (s *Standing) ForgetTotals() { *s = Standing{Period: s.Period, Chosen: s.Chosen, Unread: true} }
 
 // BudgetStanding is how one of a key's budgets stands.

@@ -46,7 +46,11 @@ func (item *Item) Crowded() bool {
 }
 
 // Roomier reports whether a shard is so much lighter than another that moving there is worth a new stamp.
-func (item *Item) Roomier(other *Item) bool { return item.load()+leastLoadBytes/2 < other.load() }
+// One with a few stamps is not: else instances would flee from each other's stamps, and leave more of them.
+func (item *Item) Roomier(other *Item, now time.Time) bool {
+	const mostStamps = 4
+	return item.load()+leastLoadBytes/2 < other.load() && len(item.stamps)-len(item.idleWriters(now, len(item.stamps))) < mostStamps
+}
 
 // NextSize is how many shards the account should have if this item cannot keep up with such decisions.
 // It is 0 if more would not help: a rate or concurrency limit is only shared while every item gets some of it.

@@ -108,6 +108,14 @@ func (item *Item) Split() bool { return item.deal != nil || item.IsShard() }
 // IsShard reports whether the item is a shard, and not an account's root.
 func (item *Item) IsShard() bool { return item.at.index > 0 }
 
+// SameDeal reports whether two open shards belong to one deal.
+func (item *Item) SameDeal(other *Item) bool {
+	return item.IsShard() && item.at.family == other.at.family && item.phase == other.phase
+}
+
+// SamePlace reports whether two copies are of one stored item.
+func (item *Item) SamePlace(other *Item) bool { return item.at == other.at }
+
 // Paused reports whether the item admits nothing for the moment, as its deal is closed.
 func (item *Item) Paused() bool {
 	if item.IsShard() {
