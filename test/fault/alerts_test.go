@@ -31,7 +31,6 @@ func (r *round) receiveAlert(ctx context.Context, m alerts.Message) error {
 }
 
 // auditAlerts wants one alert for each level that records passed in a period. That meter never falls back.
-// A split account can raise one twice, as docs/reference/guarantees.md says.
 func (r *round) auditAlerts(statements []statement.Statement) {
 	got, want := map[string]int{}, map[string]int{}
 	name := func(plan string, start int64, t upkeep.AlertType, share int) string {
@@ -61,7 +60,7 @@ func (r *round) auditAlerts(statements []statement.Statement) {
 		expect(s.Plan == small && used >= included*5/2, upkeep.CapHit, 0)
 	}
 	r.tally.add("alerts", len(want))
-	if !maps.EqualFunc(got, want, func(raised, due int) bool { return raised == due || r.splits && raised > due }) {
+	if !maps.Equal(got, want) {
 		r.broken("each crossing raises one alert, and it arrives: got %v, want %v", got, want)
 	}
 }

@@ -45,7 +45,7 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 	}
 }
 
-const undecided = "rounds whose order was not found in time"
+const undecided = "rounds whose search for an order was given up"
 
 func playRound(t *testing.T, seed uint64, total *tally) {
 	var r *round

@@ -1,15 +1,9 @@
 package fault
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
-
-	"github.com/anishathalye/porcupine"
 )
 
 // step is something that was observed, and that must have happened at one instant between from and to.
@@ -20,7 +14,7 @@ type step struct {
 	apply func(account) []account
 	// unanswered is set when nobody learned the outcome. The step then happened once or not at all.
 	unanswered *invocation
-	// readOnly marks a rejection, which stores nothing, not even the end of a period.
+	// readOnly marks a step that stores nothing, not even the end of a period.
 	readOnly bool
 	// stale marks the work of an instance from before the last deploy, which may not know what that gave.
 	stale bool
@@ -47,19 +41,16 @@ func only(a account, holds bool) []account {
 	return nil
 }
 
-// operations leaves out the unanswered steps that cannot have happened, because none of their
+// possible leaves out the unanswered steps that cannot have happened, because none of their
 // writes was applied, and gives the others until their last write. So doubt hides little.
-func (h *history) operations() (operations []porcupine.Operation) {
+func (h *history) possible() []*step {
 	slices.SortStableFunc(h.steps, func(a, b *step) int { return a.from.Compare(b.from) })
 	for _, s := range h.steps {
 		if s.unanswered != nil {
 			s.to = s.unanswered.lastWrite
 		}
-		if !s.to.Before(s.from) {
-			operations = append(operations, porcupine.Operation{Input: s, Call: s.from.UnixNano(), Return: s.to.UnixNano()})
-		}
 	}
-	return operations
+	return slices.DeleteFunc(h.steps, func(s *step) bool { return s.to.Before(s.from) })
 }
 
 // advance takes a step in a state that time may have changed first.
@@ -106,62 +97,3 @@ func (h *history) inHindsight(a account) (_ account, fits bool) {
 	}
 	return a, true
 }
-
-// check looks for an order of the steps, each within its interval, that the model accepts. Without one it says where it got stuck.
-func (h *history) check(opened account, skew time.Duration) error {
-	model := (&porcupine.NondeterministicModel{
-		Init:  func() []any { return []any{opened} },
-		Equal: func(a, b any) bool { return a.(account).equal(b.(account)) },
-		Step: func(state, input, _ any) (next []any) {
-			for _, a := range input.(*step).advance(state.(account), skew) {
-				if a, fits := h.inHindsight(a); fits {
-					next = append(next, a)
-				}
-			}
-			return next
-		},
-	}).ToModel()
-	operations := h.operations()
-	result, info := porcupine.CheckOperationsVerbose(model, operations, patience)
-	switch result {
-	case porcupine.Ok:
-		return nil
-	case porcupine.Unknown:
-		return errUndecided
-	}
-
-	var longest []int
-	for _, order := range info.PartialLinearizations()[0] {
-		if len(order) > len(longest) {
-			longest = order
-		}
-	}
-	var report strings.Builder
-	line := func(i int) {
-		s := operations[i].Input.(*step)
-		fmt.Fprintf(&report, "  %s +%-8v %s\n", s.from.UTC().Format("01-02 15:04:05.000"), s.to.Sub(s.from).Round(time.Millisecond), s.text)
-	}
-	state := model.Init()
-	for n, i := range longest {
-		if _, state = model.Step(state, operations[i].Input, nil); n >= len(longest)-15 {
-			line(i)
-		}
-	}
-	a := state.([]any)[0].(account)
-	fmt.Fprintf(&report, "That leaves, for one, %+v,\nperiods %+v,\ndays %+v and holds %+v.\nNone of these can come next:\n", a.terms, a.periods, a.days, a.holds)
-	var deadline int64
-	for i, o := range operations {
-		if !slices.Contains(longest, i) && (deadline == 0 || o.Call <= deadline) {
-			deadline = min(cmp.Or(deadline, o.Return), o.Return)
-			line(i)
-		}
-	}
-	return fmt.Errorf("%s. The longest that fits ends:\n%s", unexplained, &report)
-}
-
-// patience bounds the search, which a round with much in doubt can make too long to finish.
-const patience = 10 * time.Second
-
-var errUndecided = errors.New("the search for an order was given up")
-
-const unexplained = "no order of the steps explains the answers"

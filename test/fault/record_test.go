@@ -43,11 +43,19 @@ func (r *round) record(q *request) {
 	if settles {
 		r.recordSettlement(q, answered, text)
 	}
-	if !answered || !forwarded && !a.replayed || a.mayLag {
-		return
-	}
-	early := q.streamed() || q.postponed() // its headers leave before it is settled
 	clock := span{q.sent.Add(-r.skew / 2).UnixNano(), q.done.Add(r.skew / 2).UnixNano()}
+	switch {
+	case !answered:
+	case a.mayLag:
+		r.recordLaggingHeaders(q, clock, text)
+	case forwarded || a.replayed:
+		r.recordHeaders(q, clock, settles, text)
+	}
+}
+
+// recordHeaders wants the headers of an admitted request to count that request, as it was settled.
+func (r *round) recordHeaders(q *request, clock span, settles bool, text string) {
+	a, early := q.answer, q.streamed() || q.postponed() // its headers leave before it is settled
 	reading := step{text: "read the headers of " + text, from: q.sent, to: q.done, stale: q.authorizer.stale || q.gate.stale, apply: func(s account) []account {
 		i, admitted := slices.BinarySearch(s.unread, q.id)
 		// A new gate that cannot read the plan versions leaves the figures out.
@@ -90,7 +98,8 @@ func (r *round) recordAdmission(q *request, answered bool, text string) {
 	case a.replayed:
 		priced = []*route{free}
 	default:
-		refusal = a.code
+		// A shard refuses what no refund could admit, and leaves the expired holds of the others where they are.
+		refusal, s.readOnly = a.code, r.splits
 	}
 	s.apply = func(before account) (after []account) {
 		if strings.HasPrefix(refusal, "idempotency_") { // auditReplays asks whether it was due

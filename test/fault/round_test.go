@@ -136,10 +136,6 @@ func (r *round) play(source *rand.Rand) {
 		}
 		begun.Wait()
 		r.mix(false)
-		if r.splits { // without headers, doubts would pile up from act to act
-			r.running.Wait()
-			r.readUsage(nil)
-		}
 		r.pause(source, act)
 	}
 	r.mix(false)
@@ -204,7 +200,7 @@ func (r *round) choose(source *rand.Rand, act int) func(*rand.Rand) {
 		operation        func(*rand.Rand)
 	}{
 		{4, 0, r.grant}, {3, 0, r.adjust}, {3, 0, buy}, {1, 0, r.suspend}, {1, 0, lapse}, {4, 0, r.readUsage}, {2, 0, r.runJob},
-		{4, 0, when(r.splits, r.resize, r.request)}, {8, 0, when(r.splits, r.readUsage, r.request)}, // which stands in for the headers
+		{4, 0, when(r.splits, r.resize, r.request)},
 		{5, 0, r.ungatedRequest}, {2, 2, upgrade}, {2, 4, r.revoke},
 	} {
 		if n -= share.percent; n < 0 && act >= share.fromAct {

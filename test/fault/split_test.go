@@ -10,7 +10,7 @@ import (
 	"github.com/quotagate/quotagate/internal/account/instance"
 )
 
-// boundShards lets a throttled account grow by itself only in those rounds, so that the others can check usage headers.
+// boundShards lets a throttled account grow by itself only in those rounds, so that the others' usage headers never lag.
 func (r *round) boundShards(in *instance.Instance) *instance.Instance {
 	in.Accounts.Store.MostShards = when(r.splits, 4, 0)
 	return in
@@ -30,7 +30,19 @@ func (r *round) resize(source *rand.Rand) {
 	}
 }
 
-// agrees reports whether an answer's usage headers are the model's. Those of a split account may lag.
+// recordLaggingHeaders wants a split account's headers to be how it stood at one moment, at most a second before the request.
+func (r *round) recordLaggingHeaders(q *request, clock span, text string) {
+	a := q.answer
+	if leftOut := a.figures.callLimit == 0; a.code == "unauthorized" || leftOut && (!q.authorizer.calm() || !q.gate.calm()) {
+		return
+	}
+	r.history.add(step{
+		text: "read the headers of " + text, from: q.sent.Add(-time.Second), to: q.done, readOnly: true, stale: q.authorizer.stale || q.gate.stale,
+		apply: func(s account) []account { return only(s, s.shows(a.figures, clock)) },
+	})
+}
+
+// agrees reports whether an answer's usage headers are the model's. Those of a split account are a step of their own.
 func (a *answer) agrees(s account, clock span) bool { return a.mayLag || s.shows(a.figures, clock) }
 
 // auditBuckets wants no key to have been served more than its burst and its rate allow, between any two of its requests.
