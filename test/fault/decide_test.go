@@ -48,9 +48,11 @@ func (a account) decide(c call) (verdicts []verdict) {
 	for m := c.clock.from / minute; m <= c.clock.to/minute; m++ {
 		for _, today := range a.daysAt(c.clock) {
 			add(a.decideAt(c, m, today))
-			// A shard that knows a quota or the wallet to be empty does not ask the others about rates.
-			if v := a.price(c, today); a.onSale.splits && v.refusal != "" {
-				add(v)
+			// A shard that knows one quota or the wallet to be empty does not ask the others about the other limits.
+			if _, refusals := a.price(c, today); a.onSale.splits {
+				for _, v := range refusals {
+					add(v)
+				}
 			}
 		}
 	}
@@ -58,48 +60,49 @@ func (a account) decide(c call) (verdicts []verdict) {
 }
 
 func (a account) decideAt(c call, minute, today int64) verdict {
-	r, v := c.route, a.price(c, today)
+	r, v := c.route, verdict{after: a}
+	held, refusals := a.price(c, today)
 	inFlight := len(slices.DeleteFunc(slices.Clone(a.holds), func(h hold) bool { return !h.inFlight }))
 	switch {
 	case a.requests.at(minute).count >= perMinute, r.rated && a.records.at(minute).count+r.held.records > recordsAMinute:
 		v.refusal = "rate_limited"
 	case r.limited && inFlight >= mostInFlight:
 		v.refusal = "too_many_in_flight"
-	case v.refusal == "":
-		v.after = a.admit(c, v.held, minute, today)
+	case len(refusals) == 0:
+		v.held, v.after = held, a.admit(c, held, minute, today)
 	default:
 		unheld := a
 		for len(unheld.holds) > 0 {
 			unheld = unheld.release(0, cost{})
 		}
-		if unheld.price(c, today).refusal == "" {
+		v = refusals[0]
+		if _, lasting := unheld.price(c, today); len(lasting) == 0 {
 			v.resets = 0
 		}
 	}
 	return v
 }
 
-// price gives what a request would hold, or the quota, cap or wallet that refuses it.
-func (a account) price(c call, today int64) verdict {
-	p, v := a.current(), verdict{held: c.route.held, resets: a.current().end, after: a}
+// price gives what a request would hold, and each quota, cap or wallet that refuses it.
+func (a account) price(c call, today int64) (held cost, refusals []verdict) {
+	p, held := a.current(), c.route.held
 	calls, records, credits := a.callLimit()-p.used.calls, p.plan.recordCeiling()-a.recordsOn(today), p.plan.credits-p.included+max(0, a.balance)
 	if a.onSale.rich && c.key == budgetKey {
 		calls = min(calls, budgetCalls-p.budget)
 	}
 	if c.route.upTo {
-		v.held.records, v.held.credits = min(v.held.records, max(1, records)), min(v.held.credits, max(1, credits))
+		held.records, held.credits = min(held.records, max(1, records)), min(held.credits, max(1, credits))
 	}
-	switch need := c.route.kept.plus(v.held); {
-	case need.calls > max(0, calls):
-		v.refusal = "quota_exceeded"
-	case need.records > max(0, records):
-		if v.refusal = "cap_reached"; p.plan.daily {
-			v.resets = min(p.end, (today+1)*aDay/second)
+	refuse := func(short bool, refusal string, resets int64) {
+		if short {
+			refusals = append(refusals, verdict{refusal: refusal, resets: resets, after: a})
 		}
-	case need.credits > credits:
-		v.refusal = "insufficient_credits"
 	}
-	return v
+	need := c.route.kept.plus(held)
+	refuse(need.calls > max(0, calls), "quota_exceeded", p.end)
+	refuse(need.records > max(0, records), "cap_reached", when(p.plan.daily, min(p.end, (today+1)*aDay/second), p.end))
+	refuse(need.credits > credits, "insufficient_credits", p.end)
+	return held, refusals
 }
 
 func (a account) admit(c call, held cost, minute, today int64) account {
