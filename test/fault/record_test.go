@@ -150,11 +150,12 @@ func (r *round) recordSettlement(q *request, answered bool, text string) {
 		i := before.holdOf(q.id)
 		switch {
 		case q.postponed():
+			after, told := before.clone(), silent || a.status == q.status && a.cost == cost{calls: 1}
 			if i >= 0 {
-				before = before.clone()
-				before.holds[i].postponed = true
+				after.holds[i].postponed = true
 			}
-			return only(before, silent || a.status == q.status && a.cost == cost{calls: 1})
+			// The job has begun, so its client is answered even if the table could not be told.
+			return append(only(after, told), only(before, told && !q.gate.calm())...)
 		case i < 0:
 			return only(before, silent || a.cost == q.route.kept && a.code == "backend_timeout")
 		}

@@ -33,6 +33,7 @@ func (r *round) ungatedRequest(source *rand.Rand) {
 			decode(r.t, []byte(verdict.Context.Body), &refusal)
 		}
 	}
+	s.readOnly = r.splits && refusal.Code != "" // as with a gate
 	clock := span{s.from.Add(out.skew).UnixNano(), s.to.Add(out.skew).UnixNano()}
 	s.text = fmt.Sprintf("admit without a gate (key %d): %q, %v; %s", key, refusal.Code, out.err, describe(out))
 	s.apply = func(before account) (after []account) {
