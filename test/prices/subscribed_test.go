@@ -68,3 +68,16 @@ func TestADiffKnowsWhomASubscriptionKeeps(t *testing.T) {
 	rig.Equal(t, "a new price: kept, and moving", []int{dearer.KeptBySubscription, dearer.NextPeriod}, []int{1, 1})
 	rig.Equal(t, "the same prices: kept, and moving", []int{smaller.KeptBySubscription, smaller.NextPeriod}, []int{0, 2})
 }
+
+func TestARenewalThatComesBeforeTheClockGetsTheVersionOnSale(t *testing.T) {
+	s, stripe := subscribed(t, catalogOf(metered), "0")
+	smaller := s.deploy("included: 100", "included: 50").at(lastOfMarch)
+	smaller.Run("reset")
+	s.at(april)
+	renewal := stripe.Events()
+	s.at("2027-03-31T23:59:58Z")
+	for _, event := range renewal {
+		stripe.Send(s.Rig, event).Want(http.StatusOK) // to the old instance, which has not heard of the edit
+	}
+	smaller.at(april).includes("acme", 50)
+}

@@ -61,6 +61,8 @@ func (s *Service) bookFor(ctx context.Context, a *quota.Account, now time.Time) 
 			return false
 		case a.PeriodEnded(now):
 			return b.readAt > a.Period.End && b.readAt == now.Unix()
+		case a.PeriodEnded(now.Add(time.Minute)): // Stripe's renewal may begin the next period before this clock does
+			return b.readAt == now.Unix()
 		}
 		return len(a.Closed) == 0 || b.readAt >= a.Period.Start
 	})

@@ -65,6 +65,9 @@ func Follow(a *quota.Account, c *catalog.Catalog, s State) {
 	if b.Subscription == s.ID && b.Ended && s.Status == quota.Canceled {
 		return // a repeat must not undo what the operator has done since
 	}
+	if b.Subscription == s.ID && s.Start == a.Period.End { // a renewal that is ahead of this clock must not choose another version
+		a.RollOver(c, a.Period.Span().End)
+	}
 	s = narrow(a, c, s)
 	restarted := followCycle(a, c, s)
 	followTrial(a, s)
