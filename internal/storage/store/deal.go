@@ -149,7 +149,7 @@ func (s *Store) collect(ctx context.Context, root *Item) (*Item, error) {
 
 // open shares out the room of a closed account. Without shards, the account is one item again.
 func (s *Store) open(ctx context.Context, whole *Item, next deal) (*Item, error) {
-	root, u, began := whole.root, newUpdate(), time.Now()
+	root, u := whole.root, newUpdate()
 	if !root.Paused() || root.deal.Phase != next.Phase {
 		return nil, errOvertaken
 	}
@@ -170,9 +170,7 @@ func (s *Store) open(ctx context.Context, whole *Item, next deal) (*Item, error)
 	if err != nil {
 		return nil, err
 	}
-	opened := *whole
-	opened.deal = root.deal
-	s.publish(ctx, s.totals.remember(&opened, began))
+	s.publishOpening(ctx, root, whole.Rates)
 	shards, err := s.openShards(ctx, root, whole.shards[:next.Shards])
 	if err != nil {
 		return nil, err
@@ -191,31 +189,30 @@ func (s *Store) openShards(ctx context.Context, root *Item, shards []*Item) ([]*
 	})
 }
 
-// openShard gives a shard the deal of an open root, unless it has it already.
+// openShard gives a shard the deal of an open root, unless it has it already. The shard must have been read before
+// the root was last known to be open: else it might be one that a later deal has deleted, and a late write has made again.
 func (s *Store) openShard(ctx context.Context, root, shard *Item) (*Item, error) {
-	for shard.Paused() && shard.phase == root.deal.Phase {
-		d, u := *root.deal, newUpdate()
-		u.guard(attrVersion, "=", shard.Version)
-		u.set(attrVersion, dynamo.N(newVersion()))
-		u.set(attrBody, root.raw[attrBody])
-		u.set(attrDeal, jsonValue(deal{Shards: d.Shards, Phase: d.Phase, Base: d.Base, Held: d.Held, Rates: d.windows(), Caps: d.Caps, Pinned: d.Pinned}))
-		if shard.deal == nil {
-			u.set(attrBalance, dynamo.N(0))
-			u.set(attrFence, dynamo.N(0))
-			u.set(attrBorn, dynamo.N(d.Phase))
-		}
-		for name, state := range d.Rates {
-			if admission.IsBucket(name) {
-				u.moveBucket(name, d.part(state, shard.at.index))
-			}
-		}
-		u.dropSpent(root, shard)
-		var err error
-		if shard, _, _, err = s.write(ctx, shard.at, u, shard); err != nil {
-			return nil, err
+	if !shard.Paused() || shard.phase != root.deal.Phase {
+		return shard, nil
+	}
+	d, u := *root.deal, newUpdate()
+	u.guard(attrVersion, "=", shard.Version)
+	u.set(attrVersion, dynamo.N(newVersion()))
+	u.set(attrBody, root.raw[attrBody])
+	u.set(attrDeal, jsonValue(deal{Shards: d.Shards, Phase: d.Phase, Base: d.Base, Held: d.Held, Rates: d.windows(), Caps: d.Caps, Pinned: d.Pinned}))
+	if shard.deal == nil {
+		u.set(attrBalance, dynamo.N(0))
+		u.set(attrFence, dynamo.N(0))
+		u.set(attrBorn, dynamo.N(d.Phase))
+	}
+	for name, state := range d.Rates {
+		if admission.IsBucket(name) {
+			u.moveBucket(name, d.part(state, shard.at.index))
 		}
 	}
-	return shard, nil
+	u.dropSpent(root, shard)
+	shard, _, _, err := s.write(ctx, shard.at, u, shard)
+	return shard, err
 }
 
 func (d *deal) windows() map[string]int64 {

@@ -35,7 +35,7 @@ func totalsKey(item *Item) attributes { return itemKey("shard#"+item.ID+"#"+item
 // totalsCache has the newest totals that this instance knows, by account.
 type totalsCache struct{ *lru.Cache[string, *totals] }
 
-func (c totalsCache) remember(whole *Item, began time.Time) *totals {
+func (c totalsCache) remember(whole *Item, began time.Time) {
 	t := &totals{whole.deal.Family, whole.deal.Phase, began, map[string]int64{attrBalance: whole.Balance}, whole.Rates, whole.ID}
 	for counter, units := range whole.Counts {
 		t.Numbers[counterName(counter)] = units
@@ -43,12 +43,11 @@ func (c totalsCache) remember(whole *Item, began time.Time) *totals {
 	if !whole.Paused() { // else a change may follow within the phase
 		c.Add(whole.ID, t)
 	}
-	return t
 }
 
-// of gives totals from the item's own deal, or nil.
+// of gives totals from the item's own deal, or nil. A closed root has the next deal's phase, but may not have its terms yet.
 func (c totalsCache) of(item *Item) *totals {
-	if t, known := c.Get(item.ID); known && t.Family == item.family() && t.Phase == item.deal.Phase {
+	if t, known := c.Get(item.ID); known && t.Family == item.family() && t.Phase == item.deal.Phase && !item.deal.Closed {
 		return t
 	}
 	return nil
@@ -62,7 +61,7 @@ func (t *totals) due(luck float64) bool {
 // Totals gives the account that an item belongs to, with numbers that are at most a second old.
 // They are for showing: nothing may be decided on them. Those of an account that is not split are exact.
 func (s *Store) Totals(ctx context.Context, item *Item) (*quota.Account, error) {
-	if !item.Split() || item.root != nil {
+	if !item.Split() {
 		return &item.Account, nil
 	}
 	luck, t := rand.Float64(), s.totals.of(item)
@@ -87,6 +86,19 @@ func (s *Store) Totals(ctx context.Context, item *Item) (*quota.Account, error) 
 	a := &quota.Account{ID: item.ID, Terms: item.Terms, Prices: item.Prices, Counts: map[quota.Counter]int64{}, Rates: maps.Clone(t.Rates)}
 	parcel{Numbers: t.Numbers}.addTo(a)
 	return a, nil
+}
+
+// publishOpening comes before the shards of a new deal open, or all who have waited would add them up at once.
+// It reads them again, as refunds have gone on. They do not have their part of a bucket yet, so the caller gives the rates.
+func (s *Store) publishOpening(ctx context.Context, root *Item, rates map[string]int64) {
+	ctx, cancel := context.WithTimeout(ctx, maxLag/2)
+	defer cancel()
+	began := time.Now()
+	if whole, err := s.Gather(ctx, root); err == nil && whole.Version == root.Version {
+		whole.Rates = rates
+		s.totals.remember(whole, began)
+		s.publish(ctx, s.totals.of(whole))
+	}
 }
 
 // publish may fail, or be overtaken by older totals: a reader then adds them up itself.
