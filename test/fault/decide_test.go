@@ -47,38 +47,41 @@ func (a account) decide(c call) (verdicts []verdict) {
 	}
 	for m := c.clock.from / minute; m <= c.clock.to/minute; m++ {
 		for _, today := range a.daysAt(c.clock) {
-			add(a.decideAt(c, m, today))
-			// A shard that knows one quota or the wallet to be empty does not ask the others about the other limits.
-			if _, refusals := a.price(c, today); a.onSale.splits {
-				for _, v := range refusals {
-					add(v)
-				}
+			held, refusals := a.price(c, today)
+			refusals = slices.Concat(a.tooFast(c, m), refusals)
+			if len(refusals) == 0 {
+				add(verdict{held: held, after: a.admit(c, held, m, today)})
+				continue
 			}
+			// A shard that knows one limit to be reached does not ask the others about the rest.
+			for _, v := range when(a.onSale.splits, refusals, nil) {
+				add(v)
+			}
+			add(a.withRetryTime(refusals[0], c, today))
 		}
 	}
 	return verdicts
 }
 
-func (a account) decideAt(c call, minute, today int64) verdict {
-	r, v := c.route, verdict{after: a}
-	held, refusals := a.price(c, today)
-	inFlight := len(slices.DeleteFunc(slices.Clone(a.holds), func(h hold) bool { return !h.inFlight }))
-	switch {
-	case a.requests.at(minute).count >= perMinute, r.rated && a.records.at(minute).count+r.held.records > recordsAMinute:
-		v.refusal = "rate_limited"
-	case r.limited && inFlight >= mostInFlight:
-		v.refusal = "too_many_in_flight"
-	case len(refusals) == 0:
-		v.held, v.after = held, a.admit(c, held, minute, today)
-	default:
-		unheld := a
-		for len(unheld.holds) > 0 {
-			unheld = unheld.release(0, cost{})
-		}
-		v = refusals[0]
-		if _, lasting := unheld.price(c, today); len(lasting) == 0 {
-			v.resets = 0
-		}
+// tooFast gives each rate or concurrency limit that refuses a request.
+func (a account) tooFast(c call, minute int64) (refusals []verdict) {
+	r, inFlight := c.route, len(slices.DeleteFunc(slices.Clone(a.holds), func(h hold) bool { return !h.inFlight }))
+	if a.requests.at(minute).count >= perMinute || r.rated && a.records.at(minute).count+r.held.records > recordsAMinute {
+		refusals = append(refusals, verdict{refusal: "rate_limited", after: a})
+	}
+	if r.limited && inFlight >= mostInFlight {
+		refusals = append(refusals, verdict{refusal: "too_many_in_flight", after: a})
+	}
+	return refusals
+}
+
+// withRetryTime has a request come back soon if only holds are in its way.
+func (a account) withRetryTime(v verdict, c call, today int64) verdict {
+	for len(a.holds) > 0 {
+		a = a.release(0, cost{})
+	}
+	if _, lasting := a.price(c, today); len(lasting) == 0 {
+		v.resets = 0
 	}
 	return v
 }
