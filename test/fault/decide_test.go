@@ -26,7 +26,7 @@ func (a account) decide(c call) (verdicts []verdict) {
 	if a.revoked[c.key] {
 		return []verdict{{refusal: "unauthorized", after: a}}
 	}
-	if a.behind(c.clock) || c.route.held.credits > 0 && a.hasExpiredCredits(c.clock.from) {
+	if a.behind(c.clock) || c.route.held.credits > 0 && a.hasExpiredCredits(c.clock.from) && !a.refilled {
 		return nil
 	}
 	add := func(v verdict) {

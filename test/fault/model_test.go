@@ -27,6 +27,7 @@ type terms struct {
 	balance int64
 	// What the balance has above lasting expires at this time, in Unix seconds. 0: nothing does.
 	expires, lasting, expired int64
+	refilled                  bool // a refund has brought some of those back. What is spent meanwhile is taken from them
 
 	begun             int64 // the day, in its first minutes, once the day before has been closed
 	requests, records window
@@ -211,8 +212,9 @@ func (a account) total(period int) int64 {
 // release ends hold i at a final cost, where it was taken. The wallet's credits were taken last, and go back first.
 func (a account) release(i int, final cost) account {
 	a = a.clone()
-	h := a.holds[i]
+	h, spent := a.holds[i], a.expires != 0 && a.balance <= a.lasting
 	a.charge(h.place, final.minus(h.held), min(final.credits, h.included)-h.included)
+	a.refilled = a.refilled || spent && a.balance > a.lasting
 	a.holds = slices.Delete(a.holds, i, i+1)
 	return a
 }
