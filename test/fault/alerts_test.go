@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/quotagate/quotagate/internal/account/accounts"
 	"github.com/quotagate/quotagate/internal/account/alerts"
 	"github.com/quotagate/quotagate/internal/rules/statement"
 	"github.com/quotagate/quotagate/internal/rules/upkeep"
@@ -38,7 +39,9 @@ func (r *round) auditAlerts(statements []statement.Statement) {
 	}
 	// The levels stand still only in a period without a deploy, and the model knows those of a plain edition.
 	statements = slices.DeleteFunc(slices.Clone(statements), func(s statement.Statement) bool {
-		return slices.ContainsFunc(r.releases, func(d *release) bool { return d.rich || d.at.After(s.Period.Start) && d.at.Before(s.Period.End) })
+		return slices.ContainsFunc(r.releases, func(d *release) bool {
+			return d.rich || d.at.Add(accounts.DeployWindow).After(s.Period.Start) && d.at.Before(s.Period.End)
+		})
 	})
 	for _, alert := range r.alerts {
 		d := alert.Data

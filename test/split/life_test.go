@@ -178,6 +178,31 @@ func TestAnyoneFinishesWhatADeadInstanceBegan(t *testing.T) {
 	}
 }
 
+func TestLateWritesDoNotBringBackADeletedShard(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy))
+	splitter := w.Another()
+	var writes []dynamotest.Send
+	splitter.Wire.Intercept(func(call dynamotest.Call, send dynamotest.Send) (*http.Response, error) {
+		if call.Operation == "UpdateItem" {
+			writes = append(writes, send) // one at a time, for one shard
+		}
+		return send()
+	})
+	if _, err := splitter.Accounts.Split(t.Context(), "acme", accounts.Split{Shards: 1}); err != nil {
+		t.Fatal(err)
+	}
+	w.try(0, "GET /fixed") // this instance now knows the shard
+	w.split(0)
+	for _, again := range writes {
+		if response, err := again(); err != nil || response.Body.Close() != nil {
+			t.Fatal("a copy was not delivered:", err)
+		}
+	}
+	w.try(0, "GET /fixed")
+	rig.Equal(t, "used", w.Usage("acme").Meters["requests"].Used, 2)
+}
+
 var errDead = errors.New("dead")
 
 func TestASplitAccountIsExportedRestoredAndDeleted(t *testing.T) {

@@ -19,6 +19,7 @@ import (
 	"github.com/quotagate/quotagate/internal/rules/admission"
 	"github.com/quotagate/quotagate/internal/rules/quota"
 	"github.com/quotagate/quotagate/internal/storage/dynamo"
+	"github.com/quotagate/quotagate/internal/storage/store"
 )
 
 // world is the account acme on plan p, with four authorizers and a gate.
@@ -87,7 +88,7 @@ func (w *world) race(n int, request, refusal string) (admitted []*pipeline.Verdi
 	return admitted
 }
 
-// shardItems counts what the table has beside accounts, keys and plans.
+// shardItems counts the shards and their totals, but not what a deleted shard leaves to expire.
 func (w *world) shardItems() int32 {
 	w.t.Helper()
 	out, err := dynamo.NewClient(dynamo.Local(dynamotest.URL(w.t))).Scan(w.t.Context(), &dynamodb.ScanInput{TableName: &w.table})
@@ -96,7 +97,7 @@ func (w *world) shardItems() int32 {
 	}
 	var n int32
 	for _, item := range out.Items {
-		if strings.HasPrefix(dynamo.Text(item["pk"]), "shard#") {
+		if strings.HasPrefix(dynamo.Text(item["pk"]), "shard#") && (item["b"] != nil || item[store.Table.TTL] == nil) {
 			n++
 		}
 	}

@@ -129,6 +129,7 @@ func (s *Store) collect(ctx context.Context, root *Item) (*Item, error) {
 		u.set(attrPhase, dynamo.N(root.deal.Phase))
 		u.set(attrVersion, dynamo.N(newVersion()))
 		u.set(attrFormat, dynamo.N(format))
+		u.remove(Table.TTL) // of a shard that was deleted
 		shard, _, _, err := s.write(ctx, root.shardAt(i+1), u, nil)
 		if err != nil {
 			return err
@@ -189,8 +190,7 @@ func (s *Store) openShards(ctx context.Context, root *Item, shards []*Item) ([]*
 	})
 }
 
-// openShard gives a shard the deal of an open root, unless it has it already. The shard must have been read before
-// the root was last known to be open: else it might be one that a later deal has deleted, and a late write has made again.
+// openShard gives a shard the deal of an open root, unless it has it already.
 func (s *Store) openShard(ctx context.Context, root, shard *Item) (*Item, error) {
 	if !shard.Paused() || shard.phase != root.deal.Phase {
 		return shard, nil

@@ -34,7 +34,7 @@ func (s *Store) deleteShards(ctx context.Context, root *Item) (err error) {
 			return err
 		}
 	}
-	if err = each(root.deal.Shards, func(i int) error { return s.delete(ctx, root.shardAt(i+1).key()) }); err != nil {
+	if err = each(root.deal.Shards, func(i int) error { return s.deleteShard(ctx, root, i+1) }); err != nil {
 		return err
 	}
 	return s.delete(ctx, totalsKey(root))

@@ -131,7 +131,7 @@ func (s *Store) retire(ctx context.Context, closed *Item, keep int) (*Item, erro
 	}
 	root, err := s.receive(ctx, closed.root, shards)
 	if err == nil {
-		err = each(len(retired), func(i int) error { return s.deleteShard(ctx, retired[i]) })
+		err = each(len(retired), func(i int) error { return s.deleteShard(ctx, root, retired[i].at.index) })
 	}
 	if err == nil && keep == 0 {
 		err = s.delete(ctx, totalsKey(root))
@@ -142,11 +142,15 @@ func (s *Store) retire(ctx context.Context, closed *Item, keep int) (*Item, erro
 	return join(root, shards[:keep], s.Now()), nil
 }
 
-func (s *Store) deleteShard(ctx context.Context, shard *Item) error {
-	_, _, err := dynamo.Call(ctx, s.db.DeleteItem, &dynamodb.DeleteItemInput{
-		TableName: s.table, Key: shard.at.key(),
-		ConditionExpression:       new("attribute_not_exists(" + attrVersion + ") OR " + attrVersion + " = :seen"),
-		ExpressionAttributeValues: attributes{":seen": dynamo.N(shard.Version)},
+// deleteShard leaves only the phase of the closed root, for a day. Without it, late copies
+// of the writes that once made and opened the shard would bring it back, and nobody would count what it admits.
+func (s *Store) deleteShard(ctx context.Context, root *Item, index int) error {
+	tombstone, phase := expiring(root.shardAt(index).key()), dynamo.N(root.deal.Phase)
+	tombstone[attrPhase] = phase
+	_, _, err := dynamo.Call(ctx, s.db.PutItem, &dynamodb.PutItemInput{
+		TableName: s.table, Item: tombstone,
+		ConditionExpression:       new("attribute_not_exists(" + attrPhase + ") OR " + attrPhase + " <= :phase"),
+		ExpressionAttributeValues: attributes{":phase": phase},
 	})
 	if _, failed := dynamo.ConditionFailed(err); failed {
 		return errOvertaken
@@ -154,6 +158,12 @@ func (s *Store) deleteShard(ctx context.Context, shard *Item) error {
 		return fmt.Errorf("delete a shard: %w", err)
 	}
 	return nil
+}
+
+// expiring makes a key into an item that the table removes after a day.
+func expiring(key attributes) attributes {
+	key[attrFormat], key[Table.TTL] = dynamo.N(format), dynamo.N(time.Now().Add(24*time.Hour).Unix())
+	return key
 }
 
 // shrink is the reset job's care of a whole account that is split. A quiet one merges. One that has had its size for

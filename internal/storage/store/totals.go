@@ -106,8 +106,7 @@ func (s *Store) publish(ctx context.Context, t *totals) {
 	if t == nil {
 		return
 	}
-	raw := totalsKey(&Item{Account: quota.Account{ID: t.account}, deal: &deal{Family: t.Family}})
-	raw[attrFormat], raw[attrBody] = dynamo.N(format), jsonValue(t)
-	raw[Table.TTL] = dynamo.N(time.Now().Add(24 * time.Hour).Unix()) // in case this comes after a merge
+	raw := expiring(totalsKey(&Item{Account: quota.Account{ID: t.account}, deal: &deal{Family: t.Family}})) // in case this comes after a merge
+	raw[attrBody] = jsonValue(t)
 	_, _, _ = dynamo.Call(dynamo.Yielding(ctx), s.db.PutItem, &dynamodb.PutItemInput{TableName: s.table, Item: raw})
 }
