@@ -103,6 +103,8 @@ type proxy struct {
 	*round
 	serve             func(*invocation, *http.Request, []byte) reply
 	throttle, failure reply
+	// hidesCopies is for a sender who cannot be expected to recognise the answer to a copy that it did not send.
+	hidesCopies bool
 }
 
 var errBroken = errors.New("the connection broke")
@@ -160,8 +162,7 @@ func (p *proxy) RoundTrip(r *http.Request) (*http.Response, error) {
 	case serverError:
 		out = p.failure
 	case doubled:
-		// With clocks far apart, the sender cannot be expected to recognise a copy that it did not send.
-		if second := deliver(); p.skew <= tolerableSkew {
+		if second := deliver(); !p.hidesCopies {
 			out = second
 		}
 	case echoed:
@@ -189,9 +190,11 @@ func (broken) Read([]byte) (int, error) { return 0, io.ErrUnexpectedEOF }
 
 func (r *round) dynamoProxy(e *emulator, attach bool) *http.Client {
 	return &http.Client{Transport: &proxy{
-		round:    r,
-		throttle: reply{http.StatusBadRequest, []byte(`{"__type": "com.amazonaws.dynamodb.v20120810#ProvisionedThroughputExceededException"}`)},
-		failure:  reply{http.StatusInternalServerError, []byte(`{"__type": "com.amazonaws.dynamodb.v20120810#InternalServerError"}`)},
+		round: r,
+		// Its stamp may be gone by the time that it looks: removed by a clock that is far ahead, or with a shard.
+		hidesCopies: r.skew > tolerableSkew || r.splits && !attach,
+		throttle:    reply{http.StatusBadRequest, []byte(`{"__type": "com.amazonaws.dynamodb.v20120810#ProvisionedThroughputExceededException"}`)},
+		failure:     reply{http.StatusInternalServerError, []byte(`{"__type": "com.amazonaws.dynamodb.v20120810#InternalServerError"}`)},
 		serve: func(in *invocation, call *http.Request, body []byte) reply {
 			out := e.deliver(call.Header, body, attach)
 			if out.status == http.StatusOK && call.Header.Get("X-Amz-Target") == dynamoTarget+"UpdateItem" {
