@@ -45,7 +45,7 @@ func (a account) decide(c call) (verdicts []verdict) {
 	if a.bucketFull[c.key].from > c.clock.to+slack {
 		return verdicts
 	}
-	for m := c.clock.from / minute; m <= c.clock.to/minute; m++ {
+	for _, m := range a.minutesAt(c.clock) {
 		for _, today := range a.daysAt(c.clock) {
 			held, refusals := a.price(c, today)
 			refusals = slices.Concat(a.tooFast(c, m), refusals)
@@ -63,10 +63,24 @@ func (a account) decide(c call) (verdicts []verdict) {
 	return verdicts
 }
 
+// minutes is the window of each rate limit that a request is counted in.
+type minutes struct{ requests, records int64 }
+
+func (a account) minutesAt(clock span) (all []minutes) {
+	for m := clock.from / minute; m <= clock.to/minute; m++ {
+		for _, requests := range a.requests.met(m, a.onSale.splits) {
+			for _, records := range a.records.met(m, a.onSale.splits) {
+				all = append(all, minutes{requests, records})
+			}
+		}
+	}
+	return all
+}
+
 // tooFast gives each rate or concurrency limit that refuses a request.
-func (a account) tooFast(c call, minute int64) (refusals []verdict) {
+func (a account) tooFast(c call, m minutes) (refusals []verdict) {
 	r, inFlight := c.route, len(slices.DeleteFunc(slices.Clone(a.holds), func(h hold) bool { return !h.inFlight }))
-	if a.requests.at(minute).count >= perMinute || r.rated && a.records.at(minute).count+r.held.records > recordsAMinute {
+	if a.requests.in(m.requests) >= perMinute || r.rated && a.records.in(m.records)+r.held.records > recordsAMinute {
 		refusals = append(refusals, verdict{refusal: "rate_limited", after: a})
 	}
 	if r.limited && inFlight >= mostInFlight {
@@ -108,10 +122,9 @@ func (a account) price(c call, today int64) (held cost, refusals []verdict) {
 	return held, refusals
 }
 
-func (a account) admit(c call, held cost, minute, today int64) account {
+func (a account) admit(c call, held cost, m minutes, today int64) account {
 	a = a.clone()
-	a.requests = a.requests.at(minute)
-	a.requests.count++
+	a.requests.add(m.requests, 1)
 	if full := &a.bucketFull[c.key]; !a.onSale.splits { // else auditBuckets bounds it
 		*full = span{max(full.from, c.clock.from) + int64(tokenInterval), max(full.to, c.clock.to) + int64(tokenInterval)}
 	}
@@ -123,8 +136,8 @@ func (a account) admit(c call, held cost, minute, today int64) account {
 		expires:  span{c.clock.from + life - second, c.clock.to + life},
 	}
 	if c.route.rated {
-		a.records = a.records.at(minute)
-		a.records.count, h.minute = a.records.count+held.records, a.records.minute
+		h.minute = m.records
+		a.records.add(h.minute, held.records)
 	}
 	if a.charge(h.place, c.route.kept.plus(held), h.included); held != (cost{}) {
 		a.holds = append(a.holds, h)

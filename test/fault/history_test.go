@@ -59,6 +59,9 @@ func (s *step) advance(a account, skew time.Duration) (next []account) {
 		next = append(next, s.apply(aged)...)
 		if p := *aged.current(); s.stale && p.before != p.plan {
 			next = append(next, s.applyAsBefore(aged)...)
+			if closed := aged.withDaysClosed(s.to.Add(skew / 2).UnixNano()); !closed.equal(aged) {
+				next = append(next, s.applyAsBefore(closed)...)
+			}
 		}
 	}
 	if s.readOnly {

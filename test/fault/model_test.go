@@ -34,11 +34,28 @@ type terms struct {
 	bucketFull        [keyCount]span // when each key's bucket is full again
 }
 
-// window is a rate limit's count in one minute.
-type window struct{ minute, count int64 }
+// window is a rate limit's count in one minute, and in the minute before.
+type window struct{ minute, count, earlier int64 }
 
-// at gives the window that a clock meets. A slow one reopens nothing.
-func (w window) at(minute int64) window { return when(minute > w.minute, window{minute: minute}, w) }
+// met gives the minutes that a clock may count in. A slow one reopens nothing, but its shard may not have begun the next.
+func (w window) met(minute int64, splits bool) []int64 {
+	return when(splits && minute == w.minute-1, []int64{w.minute, minute}, []int64{max(minute, w.minute)})
+}
+
+func (w window) in(minute int64) int64 {
+	return when(minute == w.minute, w.count, when(minute == w.minute-1, w.earlier, 0))
+}
+
+func (w *window) add(minute, n int64) {
+	switch {
+	case minute > w.minute:
+		*w = window{minute, n, w.in(minute - 1)}
+	case minute == w.minute:
+		w.count += n
+	case minute == w.minute-1:
+		w.earlier += n
+	}
+}
 
 type period struct {
 	plan               plan
@@ -221,8 +238,8 @@ func (a account) release(i int, final cost) account {
 
 // settle is release by a report, which also corrects the rate limit that counted the reserve.
 func (a account) settle(i int, final cost) account {
-	if h := a.holds[i]; h.minute != 0 && h.minute == a.records.minute {
-		a.records.count += final.records - h.held.records
+	if h := a.holds[i]; h.minute != 0 {
+		a.records.add(h.minute, final.records-h.held.records)
 	}
 	return a.release(i, final)
 }
@@ -267,6 +284,17 @@ func (a account) aged(now int64) []account {
 		}
 	}
 	return states
+}
+
+// withDaysClosed has a new instance close the period's past days, so that an old one sees their overage on the new plan.
+func (a account) withDaysClosed(now int64) account {
+	a = a.clone()
+	for i, d := range a.days {
+		if d.period == a.last() && d.day < now/aDay {
+			a.days[i].closedOn = cmp.Or(d.closedOn, a.current().plan)
+		}
+	}
+	return a
 }
 
 // behind reports whether the period is over by every reading of the clock.

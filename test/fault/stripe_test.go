@@ -25,7 +25,7 @@ func (r *round) connectStripe() billing.Stripe {
 		Secrets: billing.Secrets{SecretKey: stripetest.SecretKey, WebhookSecret: stripetest.WebhookSecret}.Source(),
 		URL:     r.stripe.URL,
 		Client: &http.Client{Timeout: 20 * time.Second, Transport: &proxy{
-			round:    r,
+			round: r, hidesCopies: r.skew > tolerableSkew,
 			throttle: reply{http.StatusTooManyRequests, []byte(`{"error": {"type": "invalid_request_error", "code": "rate_limit"}}`)},
 			failure:  reply{http.StatusInternalServerError, []byte(`{"error": {"type": "api_error"}}`)},
 			serve:    r.serveStripe,
