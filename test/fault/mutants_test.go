@@ -55,12 +55,28 @@ var richMutants = []mutant{
 var splitMutants = []mutant{
 	{"bound on a shard's share", "storage/store/share.go", "u.guardAtMost(item, c.attr, most-c.units)", leftOut},
 	{"size of a share", "storage/store/share.go", "return item.deal.part(ceiling-base, item.at.index), true", "if ON { return ceiling - base, true }; OLD"},
-	{"share of the wallet", "storage/store/share.go", "claims = append(claims, claim{attr: attrBalance, sign: -1, units: -decision.Delta.Balance})", leftOut},
 	{"look at every shard before a refusal", "request/pipeline/split.go", "return a.decideOnWhole(ctx)", `if ON && fits { return item, admission.Decision{Refusal: catalog.RateLimited, RetryAfter: 1}, true, nil }; OLD`},
 	{"closing of the shards for a change", "storage/store/change_split.go", "d, unheld := whole.deal, edited.Unheld()", "if ON && u.mentions(attrBody) { return true }; OLD"},
 	{"receipt for a parcel", "storage/store/gather.go", "if !root.received(p) {", "if ON || !root.received(p) {"},
 	{"version guard of a parcel", "storage/store/parcel.go", `u.guard(attrVersion, "=", shard.Version)`, "if ON { u.guardPresent(attrVersion) } else { OLD }"},
 	{"holds of a shard that is deleted", "storage/store/resize.go", "func(string) bool { return true }", "func(string) bool { return !ON }"},
+}
+
+// plainSplitMutants need a wallet that runs out, as that of a rich edition seldom does.
+var plainSplitMutants = []mutant{
+	{"share of the wallet", "storage/store/share.go", "claims = append(claims, claim{attr: attrBalance, sign: -1, units: -decision.Delta.Balance})", leftOut},
+}
+
+var allMutants = slices.Concat(mutants, richMutants, splitMutants, plainSplitMutants)
+
+// seeds chooses the kind of rounds that can catch the mutant.
+func (m mutant) seeds() []string {
+	for first, kind := range map[int][]mutant{2: splitMutants, 3: plainSplitMutants, 4: richMutants} {
+		if slices.Contains(kind, m) {
+			return []string{fmt.Sprint("-seed=", first), "-stride=4"}
+		}
+	}
+	return nil
 }
 
 const envMutant = "QUOTAGATE_MUTANT"
@@ -69,15 +85,11 @@ const envMutant = "QUOTAGATE_MUTANT"
 func TestMutantsAreCaught(t *testing.T) {
 	binary, endpoint := buildMutants(t), dynamotest.URL(t)
 	caught := regexp.MustCompile(`--- FAIL: \S+/seed=(\d+).*\n.*` + brokenPromise + `([^:.]*)`)
-	for _, m := range slices.Concat(mutants, richMutants, splitMutants) {
+	for _, m := range allMutants {
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()
 			play := exec.CommandContext(t.Context(), binary, "-test.cpu=1", "-test.parallel=1", fmt.Sprint("-rounds=", *rounds))
-			if slices.Contains(richMutants, m) {
-				play.Args = append(play.Args, "-seed=4", "-stride=4")
-			} else if slices.Contains(splitMutants, m) {
-				play.Args = append(play.Args, "-seed=2", "-stride=4")
-			}
+			play.Args = append(play.Args, m.seeds()...)
 			play.Env = append(os.Environ(), envMutant+"="+m.name, dynamo.EnvEndpoint+"="+endpoint)
 			out, _ := play.CombinedOutput() // it is meant to fail
 			found := caught.FindSubmatch(out)
@@ -92,7 +104,7 @@ func TestMutantsAreCaught(t *testing.T) {
 // buildMutants builds the fault test once, over a copy of the product in which the environment chooses the mutant.
 func buildMutants(t *testing.T) (binary string) {
 	sources := map[string]string{}
-	for _, m := range slices.Concat(mutants, richMutants, splitMutants) {
+	for _, m := range allMutants {
 		path := filepath.Join(rig.Root(), "internal", m.file)
 		if sources[path] == "" {
 			source, err := os.ReadFile(path)
