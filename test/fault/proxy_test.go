@@ -200,7 +200,9 @@ func (r *round) dynamoProxy(e *emulator, attach bool) *http.Client {
 			if out.status == http.StatusOK && call.Header.Get("X-Amz-Target") == dynamoTarget+"UpdateItem" {
 				in.mu.Lock()
 				defer in.mu.Unlock()
-				in.lastWrite = time.Now()
+				if in.lastWrite = time.Now(); !in.calm() && bytes.Contains(out.body, []byte(`\"closed\":true`)) {
+					r.lastSickDeal.Store(in.lastWrite.UnixNano())
+				}
 			}
 			return out
 		},

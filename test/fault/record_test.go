@@ -26,7 +26,7 @@ func (r *round) record(q *request) {
 	switch {
 	case outage && (a.status != http.StatusServiceUnavailable || a.retryAfter < 1):
 		r.broken("an outage is a 503 with Retry-After: %s", text)
-	case outage && q.authorizer.calm() && q.gate.calm():
+	case outage && q.authorizer.calm() && q.gate.calm() && !r.waitedInVain(q.sent):
 		r.broken("racing alone fails no request: %s", text)
 	case q.forwarded > 1 || forwarded && answered && a.replayed:
 		r.broken("a request is forwarded once, and a replay never: %s", text)

@@ -45,6 +45,8 @@ type round struct {
 	history   history
 	periodEnd atomic.Int64 // as last seen
 	lapsing   atomic.Bool  // its subscription is unpaid or has ended, which the account may not know yet
+	// lastSickDeal is when an invocation that had met faults last wrote to a closed root, in Unix nanoseconds.
+	lastSickDeal atomic.Int64
 
 	mu        sync.Mutex
 	releases  []*release

@@ -30,6 +30,12 @@ func (r *round) resize(source *rand.Rand) {
 	}
 }
 
+// waitedInVain excuses a request that has run out of time while faults held up somebody else's deal.
+func (r *round) waitedInVain(sent time.Time) bool {
+	const patience = 9 * time.Second
+	return time.Since(sent) >= patience && r.lastSickDeal.Load() > sent.Add(-patience).UnixNano()
+}
+
 // recordLaggingHeaders wants a split account's headers to be how it stood at one moment, at most a second before the request.
 func (r *round) recordLaggingHeaders(q *request, clock span, text string) {
 	a := q.answer

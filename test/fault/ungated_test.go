@@ -22,7 +22,7 @@ func (r *round) ungatedRequest(source *rand.Rand) {
 	switch {
 	case errors.Is(out.err, authorizer.ErrUnauthorized):
 		refusal.Code = "unauthorized"
-	case out.err != nil && out.calm():
+	case out.err != nil && out.calm() && !r.waitedInVain(from):
 		r.broken("racing alone fails no request: %v", out.err)
 	case out.err != nil:
 		s.unanswered = out.invocation
