@@ -31,7 +31,11 @@ func (s *Service) Change(ctx context.Context, id string, edit Edit) (*store.Item
 
 // Upkeep rolls a freshly read account into the current period, expires its holds, raises its alerts and tidies it.
 func (s *Service) Upkeep(ctx context.Context, item *store.Item) (*store.Item, error) {
-	return s.change(ctx, item, func(*quota.Account, time.Time) error { return nil })
+	after, err := s.change(ctx, item, func(*quota.Account, time.Time) error { return nil })
+	if err == nil && after.Split() && after.Version != item.Version { // its shards were read before its root was written
+		return s.Store.Account(ctx, item.ID)
+	}
+	return after, err
 }
 
 func (s *Service) change(ctx context.Context, item *store.Item, edit Edit) (_ *store.Item, err error) {

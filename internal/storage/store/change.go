@@ -193,7 +193,9 @@ func (s *Store) FlushOutbox(ctx context.Context, whole *Item) (*Item, error) {
 	case len(whole.Outbox) == 0:
 		return whole, nil
 	case whole.Split() && root.Version == whole.Version:
-		return join(root, whole.shards, s.Now()), nil
+		asRead := *whole.root // its numbers are of the same moment as the shards'
+		asRead.Outbox = nil
+		return join(&asRead, whole.shards, s.Now()), nil
 	}
 	return s.Gather(ctx, root)
 }
