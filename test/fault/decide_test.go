@@ -50,7 +50,9 @@ func (a account) decide(c call) (verdicts []verdict) {
 			held, refusals := a.price(c, today)
 			refusals = slices.Concat(a.tooFast(c, m), refusals)
 			if len(refusals) == 0 {
-				add(verdict{held: held, after: a.admit(c, held, m, today)})
+				for _, included := range a.fromPlan(c, held) {
+					add(verdict{held: held, after: a.admit(c, held, included, m, today)})
+				}
 				continue
 			}
 			// A shard that knows one limit to be reached does not ask the others about the rest.
@@ -122,7 +124,17 @@ func (a account) price(c call, today int64) (held cost, refusals []verdict) {
 	return held, refusals
 }
 
-func (a account) admit(c call, held cost, m minutes, today int64) account {
+// fromPlan gives how many of a request's credits may be the plan's. A slow write to one shard misses a refund on another.
+func (a account) fromPlan(c call, held cost) []int64 {
+	p := a.current()
+	now, before := min(held.credits, p.plan.credits-p.included), max(0, p.plan.credits-p.included-p.returned)
+	if slow := c.clock.to-c.clock.from > second/5; slow && before < now && held.credits-before <= a.balance {
+		return []int64{now, before}
+	}
+	return []int64{now}
+}
+
+func (a account) admit(c call, held cost, included int64, m minutes, today int64) account {
 	a = a.clone()
 	a.requests.add(m.requests, 1)
 	if full := &a.bucketFull[c.key]; !a.onSale.splits { // else auditBuckets bounds it
@@ -131,9 +143,8 @@ func (a account) admit(c call, held cost, m minutes, today int64) account {
 
 	life := int64(when(c.route.path == crawlPath, jobLife, holdLife))
 	h := hold{
-		request: c.request, place: place{a.last(), c.key, today}, held: held, inFlight: c.route.limited,
-		included: min(held.credits, a.current().plan.credits-a.current().included),
-		expires:  span{c.clock.from + life - second, c.clock.to + life},
+		request: c.request, place: place{a.last(), c.key, today}, held: held, inFlight: c.route.limited, included: included,
+		expires: span{c.clock.from + life - second, c.clock.to + life},
 	}
 	if c.route.rated {
 		h.minute = m.records

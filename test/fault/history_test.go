@@ -93,9 +93,9 @@ func (h *history) inHindsight(a account) (_ account, fits bool) {
 		if counted, billed := h.counted[i]; billed && counted != p.used {
 			return a, false
 		}
-		if p.budget != 0 { // nothing shows it any more
+		if p.budget != 0 || p.returned != 0 { // nothing shows them any more
 			a = a.clone()
-			a.periods[i].budget = 0
+			a.periods[i].budget, a.periods[i].returned = 0, 0
 		}
 	}
 	return a, true

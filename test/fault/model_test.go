@@ -65,6 +65,7 @@ type period struct {
 	blocks, mostBlocks int64
 	used               cost  // its credits are those from the wallet
 	included           int64 // the plan's credits that are used
+	returned           int64 // those that the last hold of a split account has given back
 	budget             int64 // the calls of budgetKey
 	mostCarried        int64 // into it
 	credit             int64 // cents, from the upgrade that began it
@@ -231,6 +232,9 @@ func (a account) release(i int, final cost) account {
 	a = a.clone()
 	h, spent := a.holds[i], a.expires != 0 && a.balance <= a.lasting
 	a.charge(h.place, final.minus(h.held), min(final.credits, h.included)-h.included)
+	if back := h.included - final.credits; back > 0 && a.onSale.splits {
+		a.periods[h.period].returned = back
+	}
 	a.refilled = a.refilled || spent && a.balance > a.lasting
 	a.holds = slices.Delete(a.holds, i, i+1)
 	return a
