@@ -27,7 +27,8 @@ type terms struct {
 	balance int64
 	// What the balance has above lasting expires at this time, in Unix seconds. 0: nothing does.
 	expires, lasting, expired int64
-	refilled                  bool // a refund has brought some of those back. What is spent meanwhile is taken from them
+	refilled                  bool  // a refund has brought some of those back. What is spent meanwhile is taken from them
+	unrefunded                int64 // how many there were before the last refund around that time. An expiry that it overtakes takes only those
 
 	begun             int64 // the day, in its first minutes, once the day before has been closed
 	requests, records window
@@ -231,6 +232,9 @@ func (a account) total(period int) int64 {
 func (a account) release(i int, final cost) account {
 	a = a.clone()
 	h, spent := a.holds[i], a.expires != 0 && a.balance <= a.lasting
+	if a.hasExpiredCredits(h.expires.to) && final.credits < h.held.credits && h.included < h.held.credits {
+		a.unrefunded = a.balance - a.lasting
+	}
 	a.charge(h.place, final.minus(h.held), min(final.credits, h.included)-h.included)
 	if back := h.included - final.credits; back > 0 && a.onSale.splits {
 		a.periods[h.period].returned = back
@@ -267,8 +271,10 @@ func (a account) aged(now int64) []account {
 			add(next)
 		}
 		if next := b; b.hasExpiredCredits(now) {
-			next.balance, next.expired = b.lasting, b.expired+b.balance-b.lasting
-			add(next)
+			for _, gone := range []int64{b.balance - b.lasting, min(b.unrefunded, b.balance-b.lasting)} {
+				next.balance, next.expired, next.unrefunded = b.balance-gone, b.expired+gone, 0
+				add(next)
+			}
 		}
 		if next := b; b.current().plan.daily && now%aDay < 10*minute {
 			next.begun = now / aDay
