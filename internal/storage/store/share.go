@@ -240,6 +240,11 @@ func (u *update) guardShare(item *Item, d admission.Decision) (fits bool) {
 	for _, c := range item.deal.claims(d) {
 		fits = u.guardClaim(item, c) && fits
 	}
+	for counter, least := range d.Least {
+		if attr := counterName(counter); !item.IsShard() && item.deal.pinned(attr) { // so a refund on the root is not missed
+			u.guard(attr, ">=", min(least, item.number(attr)))
+		}
+	}
 	steps := slices.Clone(d.Steps)
 	for i, step := range steps {
 		var room bool
