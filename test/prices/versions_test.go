@@ -1,14 +1,17 @@
 package prices
 
 import (
+	"errors"
 	"net/http"
 	"testing"
 	"time"
 
 	"github.com/quotagate/quotagate/internal/account/accounts"
+	"github.com/quotagate/quotagate/internal/dev/dynamotest"
 	"github.com/quotagate/quotagate/internal/dev/rig"
 	"github.com/quotagate/quotagate/internal/request/pipeline"
 	"github.com/quotagate/quotagate/internal/rules/admission"
+	"github.com/quotagate/quotagate/internal/rules/quota"
 	"github.com/quotagate/quotagate/shared/money"
 )
 
@@ -283,4 +286,22 @@ func TestOverridesFollowTheRulesOfTheOpenPeriod(t *testing.T) {
 	} {
 		s.Admin("PATCH /v1/accounts/less", `{"overrides": `+overrides+`}`).Want(http.StatusUnprocessableEntity).Says(cause)
 	}
+}
+
+func TestUnreadablePlanVersionsAreAnOutage(t *testing.T) {
+	s := start(t, catalogOf(metered))
+	s.Open("globex", "pro")
+	s.deploy("price: 10", "price: 12").Open("acme", "pro") // on a version that s has not read
+	s.Wire.Intercept(func(call dynamotest.Call, send dynamotest.Send) (*http.Response, error) {
+		if call.Operation == "Query" {
+			return &http.Response{StatusCode: http.StatusBadRequest, Header: http.Header{}, Body: http.NoBody}, nil
+		}
+		return send()
+	})
+	item, err := s.Accounts.Store.Account(t.Context(), "acme")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = s.Accounts.UsageOf(&item.Account)
+	rig.Equal(t, "an error, and an unknown plan", []bool{err != nil, errors.Is(err, quota.ErrUnknownPlan)}, []bool{true, false})
 }

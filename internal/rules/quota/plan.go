@@ -22,7 +22,9 @@ func (a *Account) PlanIn(c *catalog.Catalog) (*catalog.Plan, error) { return a.P
 // PlanOf is PlanIn for any period that has no statement yet.
 func (a *Account) PlanOf(c *catalog.Catalog, p ClosedPeriod) (*catalog.Plan, error) {
 	plan := a.listed(c, p.Plan, p.Listing, p.Start, p.End)
-	if plan == nil {
+	if plan == nil && a.Prices != nil && a.Prices.Last() == 0 { // an outage, which is worth a retry
+		return nil, fmt.Errorf("account %s: the plan versions could not be read", a.ID)
+	} else if plan == nil {
 		return nil, fmt.Errorf("account %s is on plan %q: %w", a.ID, p.Plan, ErrUnknownPlan)
 	}
 	_, ownLimit := p.Limits[catalog.Credits]
