@@ -203,6 +203,26 @@ func TestLateWritesDoNotBringBackADeletedShard(t *testing.T) {
 	rig.Equal(t, "used", w.Usage("acme").Meters["requests"].Used, 2)
 }
 
+func TestAChangeStandsIfTheAccountMergesBeforeItsAnswer(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy))
+	w.Accounts.Store.TakeoverAfter = 20 * time.Millisecond
+	w.split(2)
+	slow, lost := w.Another(), false
+	slow.Wire.Intercept(func(call dynamotest.Call, send dynamotest.Send) (*http.Response, error) {
+		response, err := send()
+		if lost || err != nil || call.Operation != "UpdateItem" || !strings.Contains(string(call.Body), "suspended") {
+			return response, err
+		}
+		lost = true
+		w.split(0)
+		return nil, errors.Join(errDead, response.Body.Close())
+	})
+	slow.Patch("acme", `{"suspended": true}`)
+	rig.Equal(t, "an answer was lost", lost, true)
+	rig.Equal(t, "admitted", len(w.race(1, "GET /fixed", "inactive")), 0)
+}
+
 var errDead = errors.New("dead")
 
 func TestASplitAccountIsExportedRestoredAndDeleted(t *testing.T) {

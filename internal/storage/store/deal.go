@@ -150,8 +150,8 @@ func (s *Store) collect(ctx context.Context, root *Item) (*Item, error) {
 
 // open shares out the room of a closed account. Without shards, the account is one item again.
 func (s *Store) open(ctx context.Context, whole *Item, next deal) (*Item, error) {
-	root, u := whole.root, newUpdate()
-	if !root.Paused() || root.deal.Phase != next.Phase {
+	root, u := whole.Own(), newUpdate() // after a takeover, it may have merged or split anew
+	if !root.Paused() || root.deal.Family != next.Family || root.deal.Phase != next.Phase {
 		return nil, errOvertaken
 	}
 	if next.Shards == 0 {
