@@ -155,9 +155,7 @@ func (tr traffic) run(t *testing.T) (got carried) {
 var overload = traffic{aSecond: 40, stay: 30 * time.Second, backend: 100 * time.Millisecond, writesASecond: 20}
 
 func TestAnOverloadedAccountSplitsAndServesAll(t *testing.T) {
-	rising := overload
-	rising.rise = 20 * time.Second // all at once, those who wait for the first split can use up the root's reads
-	if got := rising.run(t); got.served < got.offered*99/100 || got.unsettled > 0 || got.shards == 0 {
+	if got := overload.run(t); got.served < got.offered*99/100 || got.unsettled > 0 || got.shards == 0 {
 		t.Errorf("%+v", got)
 	}
 }
@@ -165,7 +163,7 @@ func TestAnOverloadedAccountSplitsAndServesAll(t *testing.T) {
 func TestSettlingComesBeforeAdmitting(t *testing.T) {
 	unsplit := overload
 	unsplit.unsplit = true
-	if got := unsplit.run(t); got.served < 250 || got.unsettled > 0 {
+	if got := unsplit.run(t); got.served < 250 || got.unsettled > 0 || got.longestWait > time.Second/2 {
 		t.Errorf("%+v, where 300 would fit", got)
 	}
 }

@@ -31,6 +31,7 @@ type attempt struct {
 
 // decide gives a decision that has been written, or one that needs no write and was made on an account just read.
 func (a *attempt) decide(ctx context.Context) (*store.Item, admission.Decision, error) {
+	ctx = dynamo.Waiting(ctx) // while an account splits, all who wait for it read its root
 	item, d, done, err := a.begin(ctx)
 	// A round is only lost to somebody else's progress, so the rounds end.
 	for err == nil && !done {
@@ -125,7 +126,7 @@ func (a *attempt) read(ctx context.Context) (*store.Item, error) {
 // write makes the decision true, if it still holds. Either way it gives the account as it is now.
 func (a *attempt) write(ctx context.Context, seen *store.Item, d admission.Decision) (item *store.Item, applied bool, err error) {
 	a.verdict.HoldID = seen.HoldID(a.token)
-	switch item, applied, err = a.Store.Admit(ctx, seen, d, a.verdict.HoldID, a.verdict.Time); {
+	switch item, applied, err = a.send(ctx, seen, d); {
 	case errors.Is(err, store.ErrThrottled):
 		item, err = a.makeRoom(ctx, seen, d, err)
 		return item, false, err
@@ -133,6 +134,18 @@ func (a *attempt) write(ctx context.Context, seen *store.Item, d admission.Decis
 		item = a.tidy(ctx, item, d)
 	}
 	return item, applied, err
+}
+
+// send tries a throttled root a few times. It does not read in between, or the root would run out of reads as well.
+func (a *attempt) send(ctx context.Context, seen *store.Item, d admission.Decision) (item *store.Item, applied bool, err error) {
+	for {
+		if item, applied, err = a.Store.Admit(ctx, seen, d, a.verdict.HoldID, a.verdict.Time); !errors.Is(err, store.ErrThrottled) {
+			return item, applied, err
+		}
+		if a.throttles++; a.throttles >= throttlesToSplit || seen.IsShard() || dynamo.Pause(ctx, a.throttles) != nil {
+			return nil, false, err
+		}
+	}
 }
 
 // tidy keeps the item small. The request is admitted already, so a failure here is not its concern.

@@ -101,14 +101,12 @@ func (a *attempt) lasts(whole *store.Item, d admission.Decision) bool {
 // makeRoom answers a throttled admission with another item to try, more shards, or at last the error.
 func (a *attempt) makeRoom(ctx context.Context, item *store.Item, d admission.Decision, throttled error) (_ *store.Item, err error) {
 	const mostGrowths = 4
-	switch a.throttles++; {
+	switch {
 	case a.throttles < throttlesToSplit && item.IsShard():
 		a.keep(item) // its turn is over
 		return a.Store.AnyShard(ctx, item)
-	case a.throttles < throttlesToSplit:
-		err = dynamo.Pause(ctx, a.throttles)
 	case item.Split() && !item.IsShard(): // more shards would not help a limit that the root has
-		if a.throttles == 2*throttlesToSplit {
+		if a.throttles >= 2*throttlesToSplit {
 			return nil, throttled
 		}
 		err = dynamo.Pause(ctx, a.throttles)

@@ -22,6 +22,7 @@ func NewClient(cfg aws.Config) *dynamodb.Client {
 
 const (
 	attempts          = 6
+	waitingAttempts   = 8
 	insistentAttempts = 200
 	attemptTimeout    = 3 * time.Second
 )
@@ -44,12 +45,17 @@ func Call[In, Out any](ctx context.Context, send func(context.Context, In, ...fu
 			unsure = true
 		}
 		pause := attempt
-		if !Throttled(err) {
+		switch manner, _ := ctx.Value(mannerKey{}).(manner); {
+		case !Throttled(err):
 			failures++
-		} else if manner, _ := ctx.Value(mannerKey{}).(manner); manner == insisting && attempt < insistentAttempts {
-			pause = min(attempt, 3)
-		} else if failures++; manner == yielding && !unsure {
+		case manner == yielding && !unsure:
 			return out, false, err
+		case manner == waiting && attempt < waitingAttempts:
+			pause = attempt + 3
+		case manner == insisting && attempt < insistentAttempts:
+			pause = min(attempt, 3)
+		default:
+			failures++
 		}
 		if failures == attempts || Pause(ctx, pause) != nil {
 			return out, unsure, err
@@ -62,6 +68,7 @@ type manner int
 
 const (
 	yielding manner = iota + 1
+	waiting
 	insisting
 )
 
@@ -70,6 +77,11 @@ type mannerKey struct{}
 // Yielding makes calls give up as soon as they are throttled, which leaves the capacity to others.
 func Yielding(ctx context.Context) context.Context {
 	return context.WithValue(ctx, mannerKey{}, yielding)
+}
+
+// Waiting makes throttled calls try again at long intervals, for about two seconds. That leaves room for newcomers.
+func Waiting(ctx context.Context) context.Context {
+	return context.WithValue(ctx, mannerKey{}, waiting)
 }
 
 // Insisting makes throttled calls try again at short intervals, for about eight seconds.

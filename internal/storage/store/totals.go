@@ -74,7 +74,7 @@ func (s *Store) Totals(ctx context.Context, item *Item) (*quota.Account, error) 
 		}
 	}
 	if t.due(luck) {
-		whole, err := s.Account(ctx, item.ID)
+		whole, err := s.Account(dynamo.Yielding(ctx), item.ID) // decisions need the reads more
 		if err != nil {
 			return nil, err
 		}
