@@ -20,6 +20,8 @@ type RateStep struct {
 	Window               bool // Floor is a fixed window's start, and Size is a count
 	Floor, Ceiling, Size int64
 	Unit                 int64 // the Size of one request or unit
+	// Watched means that no later window can have begun unless the step of a shorter window fails as well.
+	Watched bool
 }
 
 // RateStanding is how one rate limit stands.
@@ -99,7 +101,8 @@ func RateKey(state string) (origin string, perKey bool) {
 
 // takeRates follows takeCosts, as a limit may count what was charged.
 func (j *judgement) takeRates() {
-	for _, rate := range rates(j.account, j.plan, j.request) {
+	all := rates(j.account, j.plan, j.request)
+	for _, rate := range all {
 		units := int64(1)
 		if rate.Of != "" {
 			if j.request.Free || j.request.Key.Test { // nothing is charged, so there is nothing to count
@@ -125,6 +128,7 @@ func (j *judgement) takeRates() {
 			}
 			j.fail(catalog.RateLimited, wait)
 		}
+		step.Watched = step.Window && j.hasWindowInside(all, step.Floor, rate.Window())
 		j.Steps = append(j.Steps, step)
 		if route := j.request.Route; slices.ContainsFunc(route.Costs, func(c catalog.Cost) bool { return c.Meter == rate.Of && settles(route, c) }) {
 			held := quota.HeldRate{Meter: rate.Of, Name: rate.state, Time: step.Floor}
@@ -134,6 +138,14 @@ func (j *judgement) takeRates() {
 			j.hold.Rates = append(j.hold.Rates, held)
 		}
 	}
+}
+
+// hasWindowInside reports whether a limit on all of the account's requests is in a shorter window that lies inside this one.
+func (j *judgement) hasWindowInside(all []rate, start int64, length time.Duration) bool {
+	return slices.ContainsFunc(all, func(inner rate) bool {
+		return !inner.Bucket() && !inner.PerKey() && inner.Of == "" && inner.Routes == nil && inner.Window() < length &&
+			inner.step(j.account.Rates[inner.state], 1, j.now).Floor < start+int64(length)
+	})
 }
 
 // rateCapacity lowers an up_to to what the rate limits on its meter could ever admit at once.

@@ -72,3 +72,21 @@ func TestARateThatDoesNotDivideASecondIsStillExact(t *testing.T) {
 		}
 	}
 }
+
+func TestAWindowIsWatchedOnlyByAShorterOneThatAllRequestsCountIn(t *testing.T) {
+	for shorter, want := range map[string]bool{
+		"{limit: 9, per: second}":                          true,
+		"{limit: 9, per: second, scope: key}":              false,
+		"{limit: 9, per: second, routes: [GET /x]}":        false,
+		"{limit: 9, per: second, algorithm: token_bucket}": false,
+	} {
+		a, c := accountOn(t, "limits: {m: unlimited}, rate_limits: [{limit: 9, per: minute, scope: key}, "+shorter+"]")
+		if steps := try(a, c, epoch).Steps; steps[0].Watched != want || steps[1].Watched {
+			t.Errorf("beside %s: %+v", shorter, steps)
+		}
+		a.Rates["s"] = epoch.Add(time.Minute).UnixNano() // by another key, on a clock that is ahead
+		if try(a, c, epoch.Add(59*time.Second)).Steps[0].Watched {
+			t.Errorf("beside %s: watched from a later minute", shorter)
+		}
+	}
+}

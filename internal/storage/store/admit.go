@@ -22,13 +22,23 @@ func (s *Store) Admit(ctx context.Context, seen *Item, d admission.Decision, hol
 	if d.Hold != nil {
 		u.set(seen.at.holdName(holdID), dynamo.S(holdValue(*d.Hold)))
 	}
-	if !seen.IsShard() {
-		u.set(attrDue, dynamo.N(dueNow)) // the index is written only when this wakes an account that was at rest
-	} else if idle := seen.idleWriters(now, tidyAt); len(idle) > 1 {
-		u.idleWriters = idle // no change ever tidies a shard
+	if seen.IsShard() { // no change ever tidies it
+		if idle := seen.idleWriters(now, tidyAt); len(idle) > 1 {
+			u.idleWriters = idle
+		}
 	}
-	u.set(attrAdmitted, dynamo.N(now.Unix()))
+	u.markInUse(seen, now)
 	return s.commit(dynamo.Yielding(ctx), seen, u, now)
+}
+
+// markInUse has nothing to add if the item was marked within the same second, as it then stays due for minutes.
+func (u *update) markInUse(seen *Item, now time.Time) {
+	if seen.admitted == now.Unix() && seen.due == dueNow {
+		return
+	}
+	if u.set(attrAdmitted, dynamo.N(now.Unix())); !seen.IsShard() {
+		u.set(attrDue, dynamo.N(dueNow)) // the index is written only when this wakes an account that was at rest
+	}
 }
 
 func (u *update) guardDecision(seen *Item, d admission.Decision) {

@@ -43,7 +43,9 @@ func (u *update) enterWindow(seen *Item, step admission.RateStep) (start int64) 
 	name := rateName(step.Name)
 	stored := seen.rateParts[name]
 	if stored >= step.Floor { // above the floor in a restored account, whose start includes a count
-		u.guard(name, "=", stored)
+		if !step.Watched || seen.raw[windowName(step.Name, stored)] == nil {
+			u.guard(name, "=", stored)
+		}
 		return stored
 	}
 	u.guardIfPresent(name, "<=", step.Floor) // somebody else may have begun this window, but not a later one

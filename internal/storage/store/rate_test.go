@@ -62,6 +62,27 @@ func TestRateStepsAreExactHoweverOldTheCopy(t *testing.T) {
 	}
 }
 
+// The instance that begins the third minute has never seen the second, and so leaves its count behind.
+func TestNothingIsCountedInAWindowThatHasBeenPassed(t *testing.T) {
+	minute, second := catalog.RateLimit{Limit: 9, Per: "minute"}, catalog.RateLimit{Limit: 9, Per: "second"}
+	for name, limits := range map[string][]catalog.RateLimit{"alone": {minute}, "with a shorter window": {minute, second}} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t)
+			admit := func(seen *store.Item, minutes time.Duration, want bool) *store.Item {
+				at := now.Add(minutes * time.Minute)
+				item, applied, err := f.Admit(f.ctx, seen, f.decideAt(seen, at), "", at)
+				f.must(err)
+				equal(t, fmt.Sprint("applied in minute ", int(minutes)), applied, want)
+				return item
+			}
+			inFirst := admit(f.limited(limits...), 0, true)
+			inSecond := admit(inFirst, 1, true)
+			admit(inFirst, 2, true)
+			admit(inSecond, 1, false)
+		})
+	}
+}
+
 func TestARestoredAccountKeepsItsRates(t *testing.T) {
 	f := newFixture(t)
 	item := f.limited(catalog.RateLimit{Limit: 3, Per: "day"}, catalog.RateLimit{Limit: 9, Per: "minute", Algorithm: "token_bucket"})
