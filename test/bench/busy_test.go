@@ -30,6 +30,7 @@ type traffic struct {
 // carried is how traffic fared. The rates are those of the time for which it stayed.
 type carried struct {
 	offered, served, unsettled, shards, unlogged int
+	withoutHeaders                               int // served, but the account's totals could not be read
 	servedASecond, writeUnits, readUnits         float64
 	longestWait                                  time.Duration
 }
@@ -115,7 +116,9 @@ func (tr traffic) run(t *testing.T) (got carried) {
 			if got.longestWait = max(got.longestWait, waited); err != nil {
 				got.unsettled++
 			} else if v.Refusal == "" {
-				got.served++
+				if got.served++; v.Standing.Unread {
+					got.withoutHeaders++
+				}
 			}
 		}
 		var running sync.WaitGroup
@@ -156,6 +159,17 @@ var overload = traffic{aSecond: 40, stay: 30 * time.Second, backend: 100 * time.
 
 func TestAnOverloadedAccountSplitsAndServesAll(t *testing.T) {
 	if got := overload.run(t); got.served < got.offered*99/100 || got.unsettled > 0 || got.shards == 0 {
+		t.Errorf("%+v", got)
+	}
+}
+
+// sudden begins all at once, and each of its new instances needs one of the root's 60 reads a second.
+func sudden(aSecond float64) traffic {
+	return traffic{aSecond: aSecond, stay: 15 * time.Second, backend: 100 * time.Millisecond, writesASecond: 20}
+}
+
+func TestAnAccountSplitsThoughItsRootIsOutOfReads(t *testing.T) {
+	if got := sudden(120).run(t); got.served < got.offered*2/3 || got.unsettled > 0 {
 		t.Errorf("%+v", got)
 	}
 }

@@ -5,6 +5,7 @@ package bench
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 )
@@ -31,7 +32,7 @@ func measureSplit(t *testing.T, figures *table) {
 			failed := got.offered - got.served
 			figures.target(name+": settled", fmt.Sprintf("%.0f a second of %.0f offered, on %d shards", got.servedASecond, many.aSecond, got.shards), fmt.Sprintf("%.0f", c.target), got.servedASecond >= c.target)
 			figures.target(name+": write units a request, with the log", fmt.Sprintf("%.2f, and %.2f read units", got.writeUnits, got.readUnits), fmt.Sprint("at most ", c.mostUnits), got.writeUnits <= c.mostUnits)
-			figures.target(name+": failed, from idle on", fmt.Sprintf("%d of %d; the longest wait was %.1f s; %d log entries lost", failed, got.offered, got.longestWait.Seconds(), got.unlogged), "under 0.1%", failed*1000 < got.offered)
+			figures.target(name+": failed, from idle on", fmt.Sprintf("%d of %d; the longest wait was %.1f s; %d log entries lost; %d without usage headers", failed, got.offered, got.longestWait.Seconds(), got.unlogged, got.withoutHeaders), "under 0.1%", failed*1000 < got.offered)
 		})
 	}
 	for _, unsplit := range []bool{true, false} {
@@ -39,5 +40,14 @@ func measureSplit(t *testing.T, figures *table) {
 		load.unsplit = unsplit
 		got, mode := load.run(t), map[bool]string{true: "off", false: "on"}[unsplit]
 		figures.figure("Partitions of 20 write units, 40 requests a second for 30 s, splitting "+mode, fmt.Sprintf("%d of %d served; %d admitted and not settled", got.served, got.offered, got.unsettled))
+	}
+	for _, aSecond := range []float64{80, 120, 200, 400} {
+		var served, withoutHeaders []int
+		for range 9 {
+			got := sudden(aSecond).run(t)
+			served, withoutHeaders = append(served, 100*got.served/got.offered), append(withoutHeaders, 100*got.withoutHeaders/got.served)
+		}
+		figures.figure(fmt.Sprintf("The same partitions, %.0f a second all at once for 15 s, nine runs", aSecond),
+			fmt.Sprintf("%d%% to %d%% served, up to %d%% of them without usage headers", slices.Min(served), slices.Max(served), slices.Max(withoutHeaders)))
 	}
 }

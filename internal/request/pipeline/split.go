@@ -118,6 +118,8 @@ func (a *attempt) makeRoom(ctx context.Context, item *store.Item, d admission.De
 	}
 	if err != nil {
 		return nil, errors.Join(throttled, err)
+	} else if item.IsShard() {
+		return a.Store.Reread(ctx, item)
 	}
 	return a.read(ctx)
 }

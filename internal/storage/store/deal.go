@@ -83,7 +83,7 @@ func (s *Store) redeal(ctx context.Context, whole *Item, shards int, work func(c
 	return whole, failure
 }
 
-// closeRoot competes with all that saw the same need. They read before they try again, as a write that fails uses up capacity.
+// closeRoot competes with all that saw the same need. They read before they try again if they can, as a write that fails uses up capacity.
 func (s *Store) closeRoot(ctx context.Context, whole *Item, shards int) (*Item, error) {
 	root, next := whole.Own(), deal{Family: token.New(4)}
 	if root.Split() {
@@ -113,7 +113,7 @@ func (s *Store) closeRoot(ctx context.Context, whole *Item, shards int) (*Item, 
 		if dynamo.Pause(ctx, min(attempt, 3)) != nil {
 			return nil, err
 		}
-		if root, err = s.Reread(ctx, root); err != nil {
+		if root, err = s.glance(ctx, root); err != nil {
 			return nil, err
 		}
 	}
@@ -255,7 +255,7 @@ func (s *Store) Await(ctx context.Context, item *Item) (_ *Item, err error) {
 	for attempt := 1; item.Paused(); attempt++ {
 		root := item.Own()
 		if item.IsShard() && (attempt%4 == 0 || item.Version == 0) { // seldom, as all who wait would read the same root
-			if root, err = s.Root(ctx, item.ID); err != nil {
+			if root, err = s.glance(ctx, root); err != nil {
 				return nil, err
 			}
 		}

@@ -73,11 +73,11 @@ func (s *Store) NextSize(item *Item, d admission.Decision) int {
 
 // Grow gives an account so many shards, unless somebody else is at it or has dealt anew since the item was read.
 func (s *Store) Grow(ctx context.Context, seen *Item, shards int) (grown bool, err error) {
-	root, err := s.Root(ctx, seen.ID)
-	if err != nil || root.Paused() || root.Split() != seen.Split() || root.Split() && root.deal.Phase != seen.deal.Phase {
+	root, err := s.glance(ctx, seen)
+	if err != nil || root.IsShard() || root.Paused() || root.Split() != seen.Split() || root.Split() && root.deal.Phase != seen.deal.Phase {
 		return false, err
 	}
-	whole, err := s.Gather(ctx, root)
+	whole, err := s.Gather(dynamo.Insisting(ctx), root) // ahead of the requests that wait for it
 	if err != nil || whole.Version != root.Version {
 		return false, err
 	}

@@ -161,3 +161,12 @@ func (s *Store) Reread(ctx context.Context, item *Item) (*Item, error) {
 func (s *Store) AnyShard(ctx context.Context, item *Item) (*Item, error) {
 	return s.read(ctx, item.shardAt(1+rand.IntN(item.deal.Shards)), nil)
 }
+
+// glance reads the root of an item's account, if that has a read to spare. Otherwise it gives the item back.
+func (s *Store) glance(ctx context.Context, item *Item) (*Item, error) {
+	root, err := s.Root(dynamo.Yielding(ctx), item.ID)
+	if dynamo.Throttled(err) {
+		return item, nil
+	}
+	return root, err
+}

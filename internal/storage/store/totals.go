@@ -64,9 +64,12 @@ func (s *Store) Totals(ctx context.Context, item *Item) (*quota.Account, error) 
 	if !item.Split() {
 		return &item.Account, nil
 	}
+	ctx = dynamo.Yielding(ctx) // decisions need the reads more
 	luck, t := rand.Float64(), s.totals.of(item)
 	if t.due(luck) {
-		if raw, err := s.get(ctx, totalsKey(item)); err == nil && len(raw) > 0 {
+		if raw, err := s.get(ctx, totalsKey(item)); dynamo.Throttled(err) { // all who found it so would read every shard
+			return nil, err
+		} else if len(raw) > 0 {
 			if shared := (&totals{}); json.Unmarshal([]byte(dynamo.Text(raw[attrBody])), shared) == nil && (t == nil || shared.Time.After(t.Time)) {
 				s.totals.Add(item.ID, shared)
 				t = s.totals.of(item)
@@ -74,7 +77,7 @@ func (s *Store) Totals(ctx context.Context, item *Item) (*quota.Account, error) 
 		}
 	}
 	if t.due(luck) {
-		whole, err := s.Account(dynamo.Yielding(ctx), item.ID) // decisions need the reads more
+		whole, err := s.Account(ctx, item.ID)
 		if err != nil {
 			return nil, err
 		}
