@@ -14,13 +14,8 @@ import (
 )
 
 // Downgrades lists the plans that an account can move to when what it has paid for runs out.
-func (s *Service) Downgrades(a *quota.Account) (plans []*catalog.Plan) {
-	for _, plan := range s.Accounts.Catalog.Plans {
-		if checkDowngrade(s.Accounts.Catalog, a, plan) == nil {
-			plans = append(plans, plan)
-		}
-	}
-	return plans
+func (s *Service) Downgrades(a *quota.Account) []*catalog.Plan {
+	return s.plansThatPass(checkDowngrade, a)
 }
 
 func checkDowngrade(c *catalog.Catalog, a *quota.Account, to *catalog.Plan) error {

@@ -47,9 +47,11 @@ func percent(share *big.Rat) string {
 }
 
 // Upgrades lists the plans that an account can upgrade to.
-func (s *Service) Upgrades(a *quota.Account) (plans []*catalog.Plan) {
+func (s *Service) Upgrades(a *quota.Account) []*catalog.Plan { return s.plansThatPass(checkUpgrade, a) }
+
+func (s *Service) plansThatPass(check func(*catalog.Catalog, *quota.Account, *catalog.Plan) error, a *quota.Account) (plans []*catalog.Plan) {
 	for _, plan := range s.Accounts.Catalog.Plans {
-		if checkUpgrade(s.Accounts.Catalog, a, plan) == nil {
+		if check(s.Accounts.Catalog, a, plan) == nil {
 			plans = append(plans, plan)
 		}
 	}
