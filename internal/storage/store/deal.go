@@ -99,15 +99,17 @@ func (s *Store) closeRoot(ctx context.Context, whole *Item, shards int) (*Item, 
 		next.Shards, next.Resized = shards, s.Now().Unix()
 	}
 	for attempt, version := 1, root.Version; root.Version == version; attempt++ {
-		u := newUpdate()
+		u, now := newUpdate(), s.Now()
 		u.set(attrDeal, jsonValue(next))
 		if root.Split() {
-			for name, state := range root.realRates(s.Now()) {
+			for name, state := range root.realRates(now) {
 				u.moveBucket(name, state-root.Rates[name])
 			}
 		}
 		closed, err := s.advance(dynamo.Yielding(ctx), root, version, u)
-		if !errors.Is(err, ErrThrottled) {
+		if err == nil && root.Split() {
+			return s.keepLateTokens(ctx, root, closed, now)
+		} else if !errors.Is(err, ErrThrottled) {
 			return closed, err
 		}
 		if dynamo.Pause(ctx, min(attempt, 3)) != nil {
@@ -118,6 +120,25 @@ func (s *Store) closeRoot(ctx context.Context, whole *Item, shards int) (*Item, 
 		}
 	}
 	return nil, errOvertaken
+}
+
+// keepLateTokens corrects the buckets of a root that gave out tokens after it was seen, and before it closed.
+// A guard on them would keep a busy root from closing.
+func (s *Store) keepLateTokens(ctx context.Context, seen, closed *Item, now time.Time) (*Item, error) {
+	last, assumed, u := *seen, seen.realRates(now), newUpdate()
+	last.Rates = map[string]int64{}
+	for name, state := range closed.Rates {
+		last.Rates[name] = state - (assumed[name] - seen.Rates[name])
+	}
+	for name, state := range last.realRates(now) {
+		if state > closed.Rates[name] {
+			u.moveBucket(name, state-closed.Rates[name])
+		}
+	}
+	if u.empty() {
+		return closed, nil
+	}
+	return s.advance(dynamo.Insisting(ctx), closed, closed.Version, u)
 }
 
 // collect closes the shards of a closed root, making those that are missing, and moves their numbers to it.
