@@ -1,12 +1,15 @@
 package split
 
 import (
+	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/quotagate/quotagate/internal/dev/dynamotest"
 	"github.com/quotagate/quotagate/internal/dev/rig"
 	"github.com/quotagate/quotagate/internal/request/pipeline"
 	"github.com/quotagate/quotagate/internal/rules/quota"
@@ -120,6 +123,54 @@ func TestASharedBucketRefillsAtItsRate(t *testing.T) {
 	w.race(1, "GET /fixed", "")
 	w.split(6)
 	rig.Equal(t, "after a deal that found full shards", len(w.race(16, "GET /fixed", "rate_limited")), 12)
+}
+
+// The small limit on requests in flight keeps them all on the root.
+func TestTokensTakenJustBeforeADealStayTaken(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy+", concurrency: 2, rate_limits: [{limit: 20, per: second, algorithm: token_bucket}]"))
+	served := 0
+	serve := func(n int) {
+		for range n {
+			if v := w.try(0, "GET /one"); v.Refusal == "" {
+				w.settle(v, http.StatusOK)
+				served++
+			}
+		}
+	}
+	serve(1)
+	w.split(4)
+	w.Advance(2 * time.Second)
+	dealer := w.Another()
+	dealer.Wire.Intercept(func(call dynamotest.Call, send dynamotest.Send) (*http.Response, error) {
+		if served == 1 && call.Operation == "UpdateItem" && bytes.Contains(call.Body, []byte("closed")) {
+			serve(3)
+		}
+		return send()
+	})
+	dealer.Key("acme", "{}")
+	rig.Equal(t, "served before the root closed", served, 1+3)
+	serve(25)
+	rig.Equal(t, "served", served, 1+20)
+}
+
+func TestAnAllowanceIsNeverFromOldTotals(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan("limits: {requests: 0, tokens: 1000}"))
+	w.split(4)
+	w.settle(w.try(0, "GET /open"), http.StatusOK, quota.Amount{Meter: "tokens", Units: 100})
+	time.Sleep(time.Second)
+	var throttles atomic.Int32
+	w.Wire.Intercept(func(call dynamotest.Call, send dynamotest.Send) (*http.Response, error) {
+		if call.Operation == "BatchGetItem" && throttles.Add(-1) >= 0 {
+			return throttled()
+		}
+		return send()
+	})
+	throttles.Store(1000)
+	rig.Equal(t, "without totals", quota.Units(w.try(0, "GET /open").Allowance, "tokens"), 0)
+	throttles.Store(1)
+	rig.Equal(t, "after one throttled read", quota.Units(w.try(0, "GET /open").Allowance, "tokens"), 900)
 }
 
 func TestAReportPastAShareStopsTheOtherShards(t *testing.T) {

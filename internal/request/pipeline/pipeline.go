@@ -116,7 +116,7 @@ func (p *Pipeline) admit(ctx context.Context, key quota.Key, call admission.Call
 	if err != nil {
 		return p.failed(v, err)
 	}
-	shown, shownPlan, err := p.shown(ctx, item)
+	shown, shownPlan, err := p.shown(ctx, item, d.Hold)
 	if err != nil { // the request has been decided, and does not fail for its headers
 		shown, shownPlan = item.Basis(), plan
 	}
@@ -138,6 +138,9 @@ func (p *Pipeline) admit(ctx context.Context, key quota.Key, call admission.Call
 			shown = item.Basis()
 		}
 		v.Allowance = admission.Allowance(shown, p.Catalog, plan, r.Request, *v.Hold, v.Time)
+		for i := 0; v.Standing.Unread && i < len(v.Allowance); i++ { // only the reserve is sure to be paid for
+			v.Allowance[i].Units = quota.Units(v.Hold.Reserved, v.Allowance[i].Meter)
+		}
 	}
 	return v
 }

@@ -42,7 +42,7 @@ func (p *Pipeline) updateStanding(ctx context.Context, v *Verdict, item *store.I
 	if v.Standing == nil {
 		return
 	}
-	if shown, plan, err := p.shown(ctx, item); err != nil { // the figures from before the settlement are wrong now
+	if shown, plan, err := p.shown(ctx, item, nil); err != nil { // the figures from before the settlement are wrong now
 		v.Standing.ForgetTotals()
 	} else {
 		v.Standing.Update(shown, p.Catalog, plan, admission.Request{Key: v.Key, Route: p.Catalog.Route(v.Route)}, p.Now())

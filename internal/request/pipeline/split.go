@@ -114,7 +114,10 @@ func (a *attempt) makeRoom(ctx context.Context, item *store.Item, d admission.De
 		return nil, throttled
 	default:
 		a.throttles, a.growths = 0, a.growths+1
-		err = a.grow(ctx, item, d, "throttled")
+		var grown bool
+		if grown, err = a.grow(ctx, item, d, "throttled"); err == nil && !grown { // somebody else may be about to
+			err = dynamo.Pause(ctx, throttlesToSplit+a.growths)
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(throttled, err)
@@ -124,16 +127,15 @@ func (a *attempt) makeRoom(ctx context.Context, item *store.Item, d admission.De
 	return a.read(ctx)
 }
 
-func (a *attempt) grow(ctx context.Context, item *store.Item, d admission.Decision, why string) error {
+func (a *attempt) grow(ctx context.Context, item *store.Item, d admission.Decision, why string) (grown bool, err error) {
 	shards := a.Store.NextSize(item, d)
 	if shards == 0 {
-		return nil
+		return false, nil
 	}
-	grown, err := a.Store.Grow(ctx, item, shards)
-	if grown {
+	if grown, err = a.Store.Grow(ctx, item, shards); grown {
 		a.Log.Info("account split", slog.String("account", item.ID), slog.Int("shards", shards), slog.String("cause", why))
 	}
-	return err
+	return grown, err
 }
 
 // spread finds the next request a lighter item than this crowded one.
@@ -152,7 +154,7 @@ func (a *attempt) spread(ctx context.Context, crowded *store.Item, d admission.D
 			return
 		}
 	}
-	_ = a.grow(ctx, crowded, d, "crowded") // the next request tries again
+	_, _ = a.grow(ctx, crowded, d, "crowded") // the next request tries again
 }
 
 // whole gives the account of an item that was just read.
@@ -165,7 +167,11 @@ func (p *Pipeline) whole(ctx context.Context, item *store.Item) (*store.Item, er
 
 // shown gives the numbers for a response's headers, and the plan that they are on.
 // Those of a split account may be a second older than the item, or from after a change of plan.
-func (p *Pipeline) shown(ctx context.Context, item *store.Item) (totals *quota.Account, plan *catalog.Plan, err error) {
+// Decisions need the reads more than headers do, so only a hold whose allowance depends on them waits out throttling.
+func (p *Pipeline) shown(ctx context.Context, item *store.Item, hold *quota.Hold) (totals *quota.Account, plan *catalog.Plan, err error) {
+	if hold == nil || len(hold.Rule.Open) == 0 {
+		ctx = dynamo.Yielding(ctx)
+	}
 	if totals, err = p.Store.Totals(ctx, item); err == nil {
 		plan, err = totals.PlanIn(p.Catalog)
 	}

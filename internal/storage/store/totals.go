@@ -64,31 +64,36 @@ func (s *Store) Totals(ctx context.Context, item *Item) (*quota.Account, error) 
 	if !item.Split() {
 		return &item.Account, nil
 	}
-	ctx = dynamo.Yielding(ctx) // decisions need the reads more
 	luck, t := rand.Float64(), s.totals.of(item)
+	var err error
 	if t.due(luck) {
-		if raw, err := s.get(ctx, totalsKey(item)); dynamo.Throttled(err) { // all who found it so would read every shard
-			return nil, err
-		} else if len(raw) > 0 {
-			if shared := (&totals{}); json.Unmarshal([]byte(dynamo.Text(raw[attrBody])), shared) == nil && (t == nil || shared.Time.After(t.Time)) {
-				s.totals.Add(item.ID, shared)
-				t = s.totals.of(item)
+		t, err = s.sharedTotals(ctx, item, t)
+	}
+	if t.due(luck) && !dynamo.Throttled(err) { // else all who were throttled would read every shard
+		var whole *Item
+		if whole, err = s.Account(ctx, item.ID); err == nil {
+			if whole.Split() {
+				s.publish(ctx, s.totals.of(whole))
 			}
+			return &whole.Account, nil
 		}
 	}
-	if t.due(luck) {
-		whole, err := s.Account(ctx, item.ID)
-		if err != nil {
-			return nil, err
-		}
-		if whole.Split() {
-			s.publish(ctx, s.totals.of(whole))
-		}
-		return &whole.Account, nil
+	if err != nil && (t == nil || time.Since(t.Time) > maxLag) {
+		return nil, err
 	}
 	a := &quota.Account{ID: item.ID, Terms: item.Terms, Prices: item.Prices, Counts: map[quota.Counter]int64{}, Rates: maps.Clone(t.Rates)}
 	parcel{Numbers: t.Numbers}.addTo(a)
 	return a, nil
+}
+
+// sharedTotals gives the totals that others have left, if they are newer than the known ones.
+func (s *Store) sharedTotals(ctx context.Context, item *Item, known *totals) (*totals, error) {
+	raw, err := s.get(ctx, totalsKey(item))
+	if shared := (&totals{}); json.Unmarshal([]byte(dynamo.Text(raw[attrBody])), shared) == nil && (known == nil || shared.Time.After(known.Time)) {
+		s.totals.Add(item.ID, shared)
+		return s.totals.of(item), nil
+	}
+	return known, err
 }
 
 // publishOpening comes before the shards of a new deal open, or all who have waited would add them up at once.
