@@ -87,17 +87,29 @@ func (s *Store) Rebalance(ctx context.Context, whole *Item, d admission.Decision
 		}
 	}
 	if d.Shadowed != "" {
-		for counter := range s.ceilingsOf(whole).Counts {
-			if d.Delta.Counts[counter] > 0 && counter.Flight == "" {
-				pins = append(pins, counterName(counter))
-			}
-		}
+		pins = append(pins, passedLimits(d, s.ceilingsOf(whole), tried > 1)...)
 	}
 	_, err := s.redeal(ctx, whole, 0, func(_ context.Context, closed *Item, next *deal) (*Item, error) {
 		next.pin(pins...)
 		return closed, nil
 	})
 	return unlessOvertaken(err)
+}
+
+// passedLimits names the limits that a request in shadow mode may be taking past their end, which only the root can do.
+// A new deal is often enough for a limit on requests in flight.
+func passedLimits(d admission.Decision, limits admission.Ceilings, flightsToo bool) (attrs []string) {
+	for counter, units := range d.Delta.Counts {
+		_, limited := limits.Counts[counter]
+		_, capped := limits.Caps[counter]
+		if units > 0 && (limited || capped) && (flightsToo || counter.Flight == "") {
+			attrs = append(attrs, counterName(counter))
+		}
+	}
+	if d.Delta.Balance < 0 {
+		attrs = append(attrs, attrBalance)
+	}
+	return attrs
 }
 
 func unlessOvertaken(err error) error {
