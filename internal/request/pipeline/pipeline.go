@@ -134,15 +134,24 @@ func (p *Pipeline) admit(ctx context.Context, key quota.Key, call admission.Call
 	if v.Hold == nil {
 		v.HoldID = ""
 	} else if !v.Shadow {
-		if shown.Period.Number != v.Hold.Period { // the room of a later period is not the hold's
-			shown = item.Basis()
-		}
-		v.Allowance = admission.Allowance(shown, p.Catalog, plan, r.Request, *v.Hold, v.Time)
-		for i := 0; v.Standing.Unread && i < len(v.Allowance); i++ { // only the reserve is sure to be paid for
-			v.Allowance[i].Units = quota.Units(v.Hold.Reserved, v.Allowance[i].Meter)
-		}
+		v.Allowance = p.allowance(&v, item, shown, plan, r.Request, d.Delta)
 	}
 	return v
+}
+
+// allowance is what the backend may report. shown has the account's numbers, which lag if it is split.
+func (p *Pipeline) allowance(v *Verdict, item *store.Item, shown *quota.Account, plan *catalog.Plan, r admission.Request, added quota.Delta) []quota.Amount {
+	if item.Split() && (v.Standing.Unread || shown.Period.Number != v.Hold.Period) { // only the reserve is sure to be paid for
+		allowance := admission.Allowance(item.Basis(), p.Catalog, plan, r, *v.Hold, v.Time)
+		for i := range allowance {
+			allowance[i].Units = quota.Units(v.Hold.Reserved, allowance[i].Meter)
+		}
+		return allowance
+	}
+	if item.Split() && shown.Holds == nil { // totals that were kept from before the request
+		shown.Add(added)
+	}
+	return admission.Allowance(shown, p.Catalog, plan, r, *v.Hold, v.Time)
 }
 
 func (p *Pipeline) failed(v Verdict, err error) Verdict {
