@@ -54,7 +54,7 @@ func (s *Service) Restore(ctx context.Context, in Restore) (Restored, error) {
 		return Restored{}, err
 	}
 	mark := fingerprint(a)
-	if err = s.restoredBefore(ctx, a.ID, mark); !errors.Is(err, store.ErrNotFound) {
+	if err = s.restoredBefore(ctx, a, mark); !errors.Is(err, store.ErrNotFound) {
 		return Restored{RestoreUnchanged}, err
 	}
 	if _, err = s.Plan(a.Plan); err != nil && len(a.Prices.Listings(a.Plan)) == 0 {
@@ -81,21 +81,28 @@ func (s *Service) Restore(ctx context.Context, in Restore) (Restored, error) {
 		Time time.Time `json:"time"`
 	}{s.Now().UTC()}))
 	if err = s.Store.Create(ctx, a); errors.Is(err, store.ErrConflict) {
-		err = s.restoredBefore(ctx, a.ID, mark) // a lost reply, or a race
+		err = s.restoredBefore(ctx, a, mark) // a lost reply, or a race
 	}
 	return Restored{RestoreDone}, err
 }
 
 // restoredBefore is ErrNotFound if the id is free, and a Conflict if another history has it.
-func (s *Service) restoredBefore(ctx context.Context, id, mark string) error {
-	item, err := s.Store.Account(ctx, id)
-	if err != nil || fingerprint(&item.Account) == mark {
+func (s *Service) restoredBefore(ctx context.Context, exported *quota.Account, mark string) error {
+	item, err := s.Store.Account(ctx, exported.ID)
+	if err != nil {
 		return err
+	}
+	here := item.Account
+	if item.Split() { // the sum of its token buckets depends on when they are read
+		here.Rates = exported.Rates
+	}
+	if fingerprint(&here) == mark {
+		return nil
 	}
 	if _, found, err := s.FindRecord(ctx, &item.Account, restoreKind, mark); found || err != nil {
 		return err
 	}
-	return Conflict("account %s exists and differs from the export; delete it first to replace it", id)
+	return Conflict("account %s exists and differs from the export; delete it first to replace it", exported.ID)
 }
 
 func fingerprint(a *quota.Account) string {
