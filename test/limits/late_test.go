@@ -9,8 +9,6 @@ import (
 
 	"github.com/quotagate/quotagate/internal/account/accounts"
 	"github.com/quotagate/quotagate/internal/dev/rig"
-	"github.com/quotagate/quotagate/internal/rules/admission"
-	"github.com/quotagate/quotagate/internal/rules/quota"
 	"github.com/quotagate/quotagate/internal/web/admin"
 	"github.com/quotagate/quotagate/shared/catalog"
 )
@@ -144,23 +142,4 @@ func TestEventsRacingWithRequestsNeverOverdrawTheWallet(t *testing.T) {
 	admitted := len(w.race(6, catalog.NoCredits, "GET /b"))
 	rig.Equal(t, "paid for", admitted+strings.Count(fmt.Sprint(<-outcomes), accounts.Recorded), 10)
 	w.wantCredits(0, 0)
-}
-
-func TestLateHoldsCannotFillTheItem(t *testing.T) {
-	c := rig.Catalog(t, jobs)
-	a := quota.New("acme", c.Plans[0], rig.Epoch)
-	a.Keys = map[string]int64{"k": 0}
-	for request := (admission.Request{Key: quota.Key{ID: "k"}, Route: c.Route("POST /stream")}); len(a.Holds) < 2000; {
-		d := admission.Decide(a, c, c.Plans[0], request, rig.Epoch)
-		rig.Equal(t, "the refusal", d.Refusal, "")
-		for range 700 {
-			admission.Apply(a, d, fmt.Sprint(len(a.Holds)))
-		}
-	}
-	for i := range 700 {
-		a.Holds[fmt.Sprint("more", i)] = a.Holds["0"]
-	}
-	for route, want := range map[string]catalog.Reason{"POST /stream": catalog.TooManyInFlight, "POST /now": ""} {
-		rig.Equal(t, route, admission.Decide(a, c, c.Plans[0], admission.Request{Key: quota.Key{ID: "k"}, Route: c.Route(route)}, rig.Epoch).Refusal, want)
-	}
 }

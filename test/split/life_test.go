@@ -230,18 +230,42 @@ func TestASplitAccountIsExportedRestoredAndDeleted(t *testing.T) {
 	w := start(t, plan(roomy))
 	w.split(4)
 	held := w.race(9, "GET /one", "")
-	exported, err := w.Accounts.Export(t.Context(), "acme", "")
-	if err != nil {
-		t.Fatal(err)
-	}
+	exported := w.export()
 	w.Admin("DELETE /v1/accounts/acme?force=true", "").Want(http.StatusOK)
 	rig.Equal(t, "items left behind", w.shardItems(), 0)
 	rig.Equal(t, "admitted", len(w.race(4, "GET /one", "unauthorized")), 0)
 
-	if _, err = w.Accounts.Restore(t.Context(), accounts.Restore{Account: exported.Account, Records: exported.Records, Total: len(exported.Records)}); err != nil {
-		t.Fatal(err)
-	}
+	w.restore(exported)
 	w.split(2)
 	w.settle(held[0], http.StatusInternalServerError)
 	rig.Equal(t, "used", w.Usage("acme").Meters["requests"].Used, 8)
+}
+
+func TestASlowDeletionLeavesNoShards(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy))
+	w.Accounts.Store.TakeoverAfter = 20 * time.Millisecond
+	w.split(2)
+	slow, overtaken := w.Another(), false
+	slow.Wire.Intercept(func(call dynamotest.Call, send dynamotest.Send) (*http.Response, error) {
+		if !overtaken && call.Operation == "DeleteItem" && bytes.Contains(call.Body, []byte(`"shard#`)) {
+			_, err := w.Accounts.Store.Opened(t.Context(), "acme")
+			overtaken = err == nil
+		}
+		return send()
+	})
+	if err := slow.Accounts.Store.DeleteAccount(t.Context(), "acme"); err != nil || !overtaken {
+		t.Fatal(err, overtaken)
+	}
+	rig.Equal(t, "items left behind", w.shardItems(), 0)
+}
+
+func TestRestoringASplitAccountOverItselfChangesNothing(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy+", rate_limits: [{limit: 50, per: minute, algorithm: token_bucket}]"))
+	w.split(4)
+	w.race(3, "GET /fixed", "")
+	exported := w.export()
+	w.Advance(time.Second)
+	rig.Equal(t, "outcome", w.restore(exported), accounts.RestoreUnchanged)
 }

@@ -57,19 +57,41 @@ func TestEveryLimitIsSoldExactlyOnce(t *testing.T) {
 	}
 }
 
+func TestShadowModePassesEveryLimit(t *testing.T) {
+	for name, c := range map[string]struct{ terms, request string }{
+		"quota":       {"limits: {requests: 8, tokens: 0}", "GET /one"},
+		"spend cap":   {"spend_cap: 4, limits: {requests: {included: 4, overage: 1}, tokens: {included: 0, overage: 1}}", "GET /one"},
+		"concurrency": {roomy + ", concurrency: 8", "GET /one"},
+		"window":      {roomy + ", rate_limits: [{limit: 8, per: minute}]", "GET /one"},
+		"credits":     {"limits: {requests: 0, tokens: 0, credits: 24}", "GET /credits"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := start(t, "shadow: true"+plan(c.terms))
+			w.race(8, c.request, "")
+			w.split(4)
+			for _, v := range w.race(6, c.request, "") {
+				rig.Equal(t, "would have been refused", v.Shadowed != "", true)
+			}
+		})
+	}
+}
+
 // Two accounts get the same requests, one after another. One is split, resized and merged on the way.
 func TestASplitAccountAnswersAsOneItemDoes(t *testing.T) {
 	requests := []string{"GET /one", "GET /fixed", "GET /three", "GET /credits", "GET /credits", "GET /tokens", "GET /open", "GET /job"}
-	for seed, terms := range []string{
+	plans := []string{
 		"limits: {requests: 40, tokens: 90, credits: 20}, concurrency: 7",
 		"spend_cap: 30, limits: {requests: {included: 12, overage: 1}, tokens: {included: 30, overage: 0.5}, credits: {included: 10, overage: 0.25}}",
 		"limits: {requests: {included: 25, per: day}, tokens: {included: 80, rollover: 0.5x}}, rate_limits: [{limit: 25, per: hour}, {limit: 60, per: hour, of: tokens}]",
 		"spend_cap: 15, limits: {requests: {included: 4, per: day, overage: 1}, tokens: {included: 10, overage: {price: 3, per: 10, round: up}}, credits: {included: 4, per: day, overage: 0.25}}",
-	} {
+	}
+	for seed := range len(plans) + 2 { // the first two again, in shadow mode
+		text := fmt.Sprint("shadow: ", seed >= len(plans), plan(plans[seed%len(plans)]))
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			source := rand.New(rand.NewPCG(uint64(seed), *firstSeed))
-			one, many := start(t, plan(terms)), start(t, plan(terms))
+			one, many := start(t, text), start(t, text)
 			many.split(3)
 			var open [][2]*pipeline.Verdict
 			for step := range *steps {
@@ -77,7 +99,7 @@ func TestASplitAccountAnswersAsOneItemDoes(t *testing.T) {
 				case n < 55:
 					request := requests[source.IntN(len(requests))]
 					want, got := one.try(step, request), many.try(step, request)
-					rig.Equal(t, fmt.Sprint("step ", step, ", ", request), fmt.Sprint(got.Outcome(), got.Cost), fmt.Sprint(want.Outcome(), want.Cost))
+					rig.Equal(t, fmt.Sprint("step ", step, ", ", request), fmt.Sprint(got.Outcome(), got.Shadowed, got.Cost), fmt.Sprint(want.Outcome(), want.Shadowed, want.Cost))
 					if want.Hold != nil {
 						open = append(open, [2]*pipeline.Verdict{want, got})
 					}
@@ -171,6 +193,13 @@ func TestAnAllowanceIsNeverFromOldTotals(t *testing.T) {
 	rig.Equal(t, "without totals", quota.Units(w.try(0, "GET /open").Allowance, "tokens"), 0)
 	throttles.Store(1)
 	rig.Equal(t, "after one throttled read", quota.Units(w.try(0, "GET /open").Allowance, "tokens"), 900)
+}
+
+func TestAnAllowanceCountsTheReserveOnce(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan("limits: {requests: 0, tokens: 1000}")+"  GET /reserved: {cost: {tokens: {reported: true, reserve: 100}}}\n")
+	w.split(4)
+	rig.Equal(t, "allowance", quota.Units(w.try(0, "GET /reserved").Allowance, "tokens"), 1000)
 }
 
 func TestAReportPastAShareStopsTheOtherShards(t *testing.T) {

@@ -88,6 +88,17 @@ func (w *world) race(n int, request, refusal string) (admitted []*pipeline.Verdi
 	return admitted
 }
 
+func (w *world) export() accounts.Export {
+	w.t.Helper()
+	return rig.JSON[accounts.Export](w.Admin("GET /v1/accounts/acme/export", "").Want(http.StatusOK))
+}
+
+func (w *world) restore(exported accounts.Export) accounts.RestoreOutcome {
+	w.t.Helper()
+	body := quota.NewRecord("", "", accounts.Restore{Account: exported.Account, Records: exported.Records, Total: len(exported.Records)}).Body
+	return rig.JSON[accounts.Restored](w.Admin("POST /v1/restore", string(body)).Want(http.StatusOK)).Outcome
+}
+
 // shardItems counts the shards and their totals, but not what a deleted shard leaves to expire.
 func (w *world) shardItems() int32 {
 	w.t.Helper()

@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/quotagate/quotagate/internal/storage/store"
@@ -44,7 +45,9 @@ func (s *Service) Split(ctx context.Context, id string, want Split) (Shards, err
 		return Shards{}, Invalid("until must be in the future")
 	}
 	item, err := s.Store.Resize(ctx, id, want.Shards, want.Until)
-	if err != nil {
+	if errors.Is(err, store.ErrTooManyHolds) {
+		return Shards{}, Conflict("account %s has too many requests and jobs open to fit %d shards; try again when more have ended", id, want.Shards)
+	} else if err != nil {
 		return Shards{}, err
 	}
 	return shardsOf(item), nil

@@ -83,6 +83,8 @@ func Decide(a *quota.Account, c *catalog.Catalog, plan *catalog.Plan, r Request,
 	}
 	switch {
 	case len(j.Failed) == 0:
+	case shadow && j.lacksRoom(): // shadow mode waives limits, but cannot make an item larger
+		return Decision{Refusal: catalog.TooManyInFlight, RetryAfter: heldRetrySeconds, Failed: j.Failed}
 	case shadow && !r.Route.Usage:
 		j.Shadowed, j.Most, j.Least, j.Steps = j.Failed[0], nil, nil, nil
 		if j.Hold != nil {

@@ -97,15 +97,16 @@ func (j *judgement) takePlaces() {
 		j.hold.Flights = append(j.hold.Flights, f.counter.Flight)
 	}
 	j.hold.Occupy(&j.Delta, 1)
-	if j.request.Route.SettleWithin > 0 && j.account.HoldBytes() >= maxHoldBytes {
+	if j.lacksRoom() {
 		j.note(Finding{Kind: LateHolds, Needed: 1})
 		j.fail(catalog.TooManyInFlight, heldRetrySeconds)
 	}
 }
 
-// maxHoldBytes keeps late holds from filling an item's 400 KB, which would stop every change to the account.
-// It needs no condition: an instance sees the item after each write, so it can overshoot only by the requests that it has under way.
-const maxHoldBytes = 200 << 10
+// lacksRoom reports whether the request needs a late hold that the account cannot store.
+func (j *judgement) lacksRoom() bool {
+	return j.account.Full && j.request.Route.SettleWithin > 0 && !j.request.Free
+}
 
 // routesName is a short name for a set of patterns, which does not depend on their order or on other limits.
 func routesName(patterns []string) string {

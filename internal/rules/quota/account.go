@@ -24,6 +24,7 @@ type Account struct {
 	Counts  map[Counter]int64
 	Rates   map[string]int64 // one number for each rate limit, as package admission defines it
 	Holds   map[string]Hold
+	Full    bool     // where it is stored, there is no room for another late hold
 	Outbox  []Record // saved on the account, and waiting to be copied to items of their own
 	Unsaved Unsaved
 	Prices  *PriceBook // the table's plan versions, which are not stored with it; nil: the catalog is all there is

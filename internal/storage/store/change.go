@@ -103,6 +103,9 @@ func (s *Store) Create(ctx context.Context, a *quota.Account) error {
 	for _, entry := range a.Outbox {
 		raw[outboxName(entry)] = jsonValue(entry)
 	}
+	if a.HoldBytes() > movedHoldBytes {
+		return s.createSplit(ctx, a, raw)
+	}
 	return s.putNew(ctx, raw)
 }
 

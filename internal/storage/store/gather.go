@@ -100,7 +100,7 @@ func (s *Store) getAll(ctx context.Context, keys []attributes) (found []attribut
 func join(root *Item, shards []*Item, now time.Time) *Item {
 	whole := *root
 	whole.root, whole.shards, whole.Account = root, shards, root.copy()
-	whole.Rates = root.realRates(now)
+	whole.Rates, whole.Full = root.realRates(now), allFull(root, shards)
 	for _, shard := range shards {
 		shard.numbers(now).addTo(&whole.Account)
 		maps.Copy(whole.Holds, shard.Holds)

@@ -78,6 +78,7 @@ func decode(at place, raw attributes, earlier *Item) (*Item, error) {
 		}
 	}
 	item.joinRates()
+	item.Full = item.full()
 	if earlier != nil && dynamo.Text(earlier.raw[attrBody]) == dynamo.Text(raw[attrBody]) {
 		item.Terms = earlier.Terms
 	} else if item.IsShard() && item.deal == nil {

@@ -107,6 +107,9 @@ func (s *Store) Resize(ctx context.Context, id string, shards int, until time.Ti
 
 func (s *Store) resize(ctx context.Context, whole *Item, shards, keep int, until int64) (*Item, error) {
 	return s.redeal(ctx, whole, shards, func(ctx context.Context, closed *Item, next *deal) (*Item, error) {
+		if !closed.fitsShards(shards) {
+			return closed, ErrTooManyHolds
+		}
 		if next.Shards != shards {
 			next.Resized = s.Now().Unix()
 		}

@@ -236,7 +236,7 @@ func (item *Item) shareOf(step admission.RateStep) (_ admission.RateStep, fits b
 
 // guardShare adds to u what keeps a decision within the item's share, and reports whether all of it seems to hold.
 func (u *update) guardShare(item *Item, d admission.Decision) (fits bool) {
-	fits = !item.Paused()
+	fits = !item.Paused() && (!item.Full || d.Hold == nil || !d.Hold.Late())
 	for _, c := range item.deal.claims(d) {
 		fits = u.guardClaim(item, c) && fits
 	}

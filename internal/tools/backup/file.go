@@ -20,7 +20,7 @@ import (
 
 const (
 	format       = 2
-	maxLineBytes = 1 << 20 // an item in DynamoDB has at most 400 KB
+	maxLineBytes = 4 << 20 // a split account can have 10,000 open jobs
 )
 
 // Account is all that the accounts table has about one account.

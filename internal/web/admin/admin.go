@@ -85,6 +85,9 @@ func route[In, Out any](s *server, op operation, do func(context.Context, *In) (
 // register serves an operation that shapes its own answer.
 func register[In, Out any](s *server, op operation, do func(context.Context, *In) (*Out, error)) {
 	spec := huma.Operation{OperationID: op.id, Method: op.method, Path: op.path, Summary: op.summary, DefaultStatus: op.status}
+	if op.path == restorePath {
+		spec.MaxBodyBytes = maxRestoreBytes
+	}
 	huma.Register(s.api, spec, func(ctx context.Context, in *In) (*Out, error) {
 		out, err := do(ctx, in)
 		if err != nil {

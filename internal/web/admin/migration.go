@@ -31,8 +31,11 @@ func (s *server) backupRoutes() {
 		func(ctx context.Context, in *export) (accounts.Export, error) {
 			return s.accounts.Export(ctx, in.ID, in.Cursor)
 		})
-	route(s, operation{"restore-account", http.MethodPost, "/v1/restore", "Restore an exported account; 409 if a different one has its id", 0},
+	route(s, operation{"restore-account", http.MethodPost, restorePath, "Restore an exported account; 409 if a different one has its id", 0},
 		func(ctx context.Context, in *struct{ Body accounts.Restore }) (accounts.Restored, error) {
 			return s.accounts.Restore(ctx, in.Body)
 		})
 }
+
+// A restore has all of an account's holds in each call, and a split account can have 10,000.
+const restorePath, maxRestoreBytes = "/v1/restore", 4 << 20
