@@ -26,8 +26,8 @@ const rateLife = 48 * time.Hour
 // Closing is stored, because requests are admitted into it until then.
 func Run(a *quota.Account, c *catalog.Catalog, now time.Time) (expired int) {
 	numbers := 0
-	for id, h := range a.Holds {
-		if h.Expired(now) && expired < maxTidied && numbers < maxMoved {
+	for _, id := range expiredHolds(a, now) {
+		if h := a.Holds[id]; expired < maxTidied && numbers < maxMoved {
 			numbers += len(h.Budgets) + len(h.Flights)
 			a.Expire(id)
 			expired++
@@ -53,6 +53,17 @@ func Run(a *quota.Account, c *catalog.Catalog, now time.Time) (expired int) {
 		}
 	}
 	return expired
+}
+
+// expiredHolds are in a fixed order, so that a change which is made again releases the holds that were fetched for it.
+func expiredHolds(a *quota.Account, now time.Time) (ids []string) {
+	for id, h := range a.Holds {
+		if h.Expired(now) {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	return ids
 }
 
 // Needed reports whether a decision would be wrong without Run first.
