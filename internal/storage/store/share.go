@@ -142,6 +142,13 @@ func (s *Store) Emptiest(item *Item) *quota.Account {
 	unheld := *item
 	unheld.Account = *item.Unheld()
 	a := unheld.atDeal(item.deal.floor)
+	for _, attr := range item.pinnedNumbers() { // holds that the root had at the deal have been taken off twice
+		if attr == attrBalance {
+			a.Balance = min(a.Balance, item.deal.floor(attr))
+		} else if counter, err := parseCounter(attr); err == nil { // it was made by counterName
+			a.Counts[counter] = max(a.Counts[counter], item.deal.floor(attr))
+		}
+	}
 	maps.DeleteFunc(a.Counts, func(c quota.Counter, _ int64) bool { return c.Flight != "" })
 	for _, h := range item.Holds {
 		for _, name := range h.Flights {
