@@ -70,6 +70,20 @@ func TestAnExhaustedAccountIsRefusedWithOneRead(t *testing.T) {
 	rig.Equal(t, "writes", w.writes(), 0)
 }
 
+func TestRefusalsUnderAPinnedLimitDoNotPauseTheAccount(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan("limits: {requests: 8, tokens: 100}"))
+	w.race(2, "GET /job", "")
+	w.split(4)
+	for _, v := range w.race(2, "GET /three", "") {
+		w.settle(v, http.StatusOK)
+	}
+	w.race(4, "GET /three", "quota_exceeded")
+	w.writes()
+	rig.Equal(t, "admitted", len(w.race(4, "GET /three", "quota_exceeded")), 0)
+	rig.Equal(t, "writes", w.writes(), 0)
+}
+
 func TestALateReportDoesNotPauseTheShards(t *testing.T) {
 	t.Parallel()
 	w := start(t, plan(roomy))

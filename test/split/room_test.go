@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/quotagate/quotagate/internal/dev/rig"
 	"github.com/quotagate/quotagate/internal/rules/quota"
@@ -71,4 +72,44 @@ func TestMoreJobsThanFitOneItemAreRestoredAndNotMerged(t *testing.T) {
 		}
 	}
 	rig.Equal(t, "tokens", w.Usage("acme").Meters["tokens"].Used, 6398*10+2*3)
+}
+
+// A change fetches the holds that it releases from their shards, and is then made again. It has to want the same ones.
+func TestJobsThatExpireTogetherDoNotPileUpOnTheRoot(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy))
+	w.split(4)
+	w.race(128, "GET /job", "")
+	w.Advance(2 * time.Hour)
+	whole, err := w.Accounts.Store.Account(t.Context(), "acme")
+	if err == nil {
+		whole, err = w.Accounts.Upkeep(t.Context(), whole)
+	}
+	if err != nil || len(whole.Holds) == 128 || len(whole.Own().Holds) > 0 {
+		t.Fatalf("%d holds are left, %d of them on the root: %v", len(whole.Holds), len(whole.Own().Holds), err)
+	}
+}
+
+// The small limit on requests in flight keeps them all on the root.
+func TestARootWithHundredsOfBucketsStillCloses(t *testing.T) {
+	t.Parallel()
+	const bucket = "{limit: 50, per: %s, algorithm: token_bucket, scope: key}"
+	w := start(t, plan(roomy+fmt.Sprintf(", concurrency: 2, rate_limits: ["+bucket+","+bucket+","+bucket+","+bucket+"]", "second", "minute", "hour", "day")))
+	var keys []string
+	for range 75 {
+		keys = append(keys, w.Key("acme", "{}").Secret)
+	}
+	w.settle(w.try(0, "GET /one"), http.StatusOK)
+	w.split(4)
+	for _, w.key = range keys {
+		w.settle(w.try(0, "GET /one"), http.StatusOK)
+		w.Advance(time.Millisecond)
+	}
+	w.split(3)
+	w.split(0)
+	for _, w.key = range keys {
+		v := w.try(0, "GET /one")
+		rig.Equal(t, "left of the day's bucket", v.Standing.Rates[3].Remaining, 48)
+		w.settle(v, http.StatusOK)
+	}
 }

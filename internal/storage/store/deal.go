@@ -101,14 +101,13 @@ func (s *Store) closeRoot(ctx context.Context, whole *Item, shards int) (*Item, 
 	for attempt, version := 1, root.Version; root.Version == version; attempt++ {
 		u, now := newUpdate(), s.Now()
 		u.set(attrDeal, jsonValue(next))
+		var moved map[string]int64
 		if root.Split() {
-			for name, state := range root.realRates(now) {
-				u.moveBucket(name, state-root.Rates[name])
-			}
+			moved = u.moveBuckets(root.Rates, root.realRates(now))
 		}
 		closed, err := s.advance(dynamo.Yielding(ctx), root, version, u)
 		if err == nil && root.Split() {
-			return s.keepLateTokens(ctx, root, closed, now)
+			return s.finishBuckets(ctx, root, closed, moved, now)
 		} else if !errors.Is(err, ErrThrottled) {
 			return closed, err
 		}
@@ -122,23 +121,37 @@ func (s *Store) closeRoot(ctx context.Context, whole *Item, shards int) (*Item, 
 	return nil, errOvertaken
 }
 
-// keepLateTokens corrects the buckets of a root that gave out tokens after it was seen, and before it closed.
-// A guard on them would keep a busy root from closing.
-func (s *Store) keepLateTokens(ctx context.Context, seen, closed *Item, now time.Time) (*Item, error) {
-	last, assumed, u := *seen, seen.realRates(now), newUpdate()
-	last.Rates = map[string]int64{}
-	for name, state := range closed.Rates {
-		last.Rates[name] = state - (assumed[name] - seen.Rates[name])
-	}
-	for name, state := range last.realRates(now) {
-		if state > closed.Rates[name] {
-			u.moveBucket(name, state-closed.Rates[name])
+// moveBuckets raises as many states as u has room for, and says by how much.
+func (u *update) moveBuckets(from, to map[string]int64) (moved map[string]int64) {
+	moved = map[string]int64{}
+	for name, state := range to {
+		if state > from[name] && u.hasRoom() {
+			moved[name] = state - from[name]
+			u.moveBucket(name, moved[name])
 		}
 	}
-	if u.empty() {
-		return closed, nil
+	return moved
+}
+
+// finishBuckets puts on the real clock what the closing write did not: buckets that it had no room for, and tokens
+// that the root gave out after it was seen. A guard against those would keep a busy root from closing.
+func (s *Store) finishBuckets(ctx context.Context, seen, closed *Item, moved map[string]int64, now time.Time) (_ *Item, err error) {
+	last := *seen
+	last.Rates = map[string]int64{}
+	for name, state := range closed.Rates {
+		last.Rates[name] = state - moved[name]
 	}
-	return s.advance(dynamo.Insisting(ctx), closed, closed.Version, u)
+	for stored, wanted := closed.Rates, last.realRates(now); err == nil; {
+		u := newUpdate()
+		for name := range u.moveBuckets(stored, wanted) {
+			delete(wanted, name)
+		}
+		if u.empty() {
+			break
+		}
+		closed, err = s.advance(dynamo.Insisting(ctx), closed, closed.Version, u)
+	}
+	return closed, err
 }
 
 // collect closes the shards of a closed root, making those that are missing, and moves their numbers to it.

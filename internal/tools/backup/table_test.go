@@ -86,7 +86,7 @@ func busy(t *testing.T) (r *rig.Rig, key, revoked string) {
 }
 
 func TestARestoredTableIsTheSame(t *testing.T) {
-	rig.Equal(t, "the fields of an account, which State has to cover", reflect.TypeFor[quota.Account]().NumField(), 10)
+	rig.Equal(t, "the fields of an account, which State has to cover", reflect.TypeFor[quota.Account]().NumField(), 11)
 	source, key, revoked := busy(t)
 	source.Open("globex", "pro")
 	target := start(t)
