@@ -23,12 +23,11 @@ type parcel struct {
 	Holds   map[string]quota.Hold `json:"h,omitempty"`
 }
 
-// attributesAParcel and attributesAReceipt keep the expressions that move parcels within 4 KB.
-const attributesAParcel, attributesAReceipt = 100, 300
+// A parcel has at most partsAParcel of each kind, and one write on the root takes attributesAReceipt.
+// That keeps their expressions within 4 KB, and lets any one parcel be received.
+const partsAParcel, attributesAReceipt = 50, 300
 
-func (p parcel) attributes() int {
-	return len(p.Numbers) + 3*len(p.Windows) + 2*len(p.Buckets) + len(p.Holds)
-}
+func (p parcel) parts() int { return len(p.Numbers) + len(p.Windows) + len(p.Buckets) + len(p.Holds) }
 
 // onlyCorrections is below the state of any bucket that has a time in it.
 const onlyCorrections = int64(10 * 24 * time.Hour)
@@ -94,7 +93,7 @@ func (p parcel) addTo(a *quota.Account) {
 func (s *Store) sendNumbers(ctx context.Context, shard *Item) (*Item, error) {
 	for phase := shard.phase; ; {
 		all := shard.numbers(s.Now())
-		if all.attributes() == 0 {
+		if all.parts() == 0 {
 			return shard, nil
 		}
 		p, u := all.some(), newUpdate()
@@ -113,7 +112,7 @@ func (s *Store) sendNumbers(ctx context.Context, shard *Item) (*Item, error) {
 			return nil, err
 		} else if shard.phase != phase {
 			return nil, errOvertaken
-		} else if p.attributes() == all.attributes() {
+		} else if p.parts() == all.parts() {
 			return shard, nil
 		}
 	}
@@ -121,15 +120,14 @@ func (s *Store) sendNumbers(ctx context.Context, shard *Item) (*Item, error) {
 
 // some gives as much of p as one write can move.
 func (p parcel) some() parcel {
-	return parcel{Numbers: first(p.Numbers, attributesAParcel/2), Windows: first(p.Windows, attributesAParcel/10), Buckets: first(p.Buckets, attributesAParcel/10)}
+	return parcel{Numbers: first(p.Numbers, partsAParcel), Windows: first(p.Windows, partsAParcel), Buckets: first(p.Buckets, partsAParcel)}
 }
 
+// first goes by name, so that the parcels of all shards have much the same attributes, and are received together.
 func first[V any](all map[string]V, most int) map[string]V {
 	some := map[string]V{}
-	for name, v := range all {
-		if len(some) < most {
-			some[name] = v
-		}
+	for _, name := range slices.Sorted(maps.Keys(all))[:min(most, len(all))] {
+		some[name] = all[name]
 	}
 	return some
 }
@@ -144,7 +142,7 @@ func (s *Store) sendHolds(ctx context.Context, shard *Item, wanted func(id strin
 	for phase := shard.phase; ; {
 		p, u := parcel{Holds: map[string]quota.Hold{}}, newUpdate()
 		for id, h := range shard.Holds {
-			if name := shard.at.holdName(id); wanted(id) && len(p.Holds) < attributesAParcel/2 {
+			if name := shard.at.holdName(id); wanted(id) && len(p.Holds) < partsAParcel {
 				p.Holds[id] = h
 				u.guardEqual(name, shard.raw[name])
 				u.remove(name)
@@ -165,7 +163,7 @@ func (s *Store) sendHolds(ctx context.Context, shard *Item, wanted func(id strin
 // send needs no stamp: a second copy of u finds another version, or its holds gone.
 func (s *Store) send(ctx context.Context, shard *Item, p parcel, u *update) (*Item, error) {
 	u.guard(attrVersion, "=", shard.Version)
-	u.set(string(prefixParcel)+token.New(6), jsonValue(p))
+	u.set(string(prefixParcel)+token.New(8), jsonValue(p))
 	after, _, _, err := s.write(ctx, shard.at, u, shard)
 	return after, err
 }
@@ -177,11 +175,10 @@ func (s *Store) receive(ctx context.Context, root *Item, shards []*Item) (*Item,
 		for _, shard := range shards {
 			for _, p := range shard.parcels {
 				if !root.received(p) {
-					if len(attrs)+p.attributes() > attributesAReceipt {
+					if !p.joins(attrs) {
 						continue
 					}
 					p.addTo(&after)
-					p.name(attrs)
 				}
 				receipts = append(receipts, p.id) // kept for as long as the parcel is there
 			}
@@ -199,17 +196,22 @@ func (s *Store) receive(ctx context.Context, root *Item, shards []*Item) (*Item,
 	}
 }
 
-// name adds the attributes that the parcel touches on the root.
-func (p parcel) name(attrs map[string]bool) {
-	for attr := range p.Numbers {
-		attrs[attr] = true
-	}
+// joins adds to attrs those that the parcel touches on the root, if one write has room for them all.
+func (p parcel) joins(attrs map[string]bool) bool {
+	names := slices.Collect(maps.Keys(p.Numbers))
 	for _, state := range slices.Concat(slices.Collect(maps.Keys(p.Windows)), slices.Collect(maps.Keys(p.Buckets))) {
-		attrs[rateName(state)], attrs[tipName(state)] = true, true
+		names = append(names, rateName(state), tipName(state)) // a window has two as well
 	}
 	for id := range p.Holds {
-		attrs[holdName(id)] = true
+		names = append(names, holdName(id))
 	}
+	if names = slices.DeleteFunc(names, func(name string) bool { return attrs[name] }); len(attrs)+len(names) > attributesAReceipt {
+		return false
+	}
+	for _, name := range names {
+		attrs[name] = true
+	}
+	return true
 }
 
 // arrival is the write that adds to the root what after has more. Settlements on the root do not get in its way.
