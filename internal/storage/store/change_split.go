@@ -125,7 +125,7 @@ func (u *update) guardOpenDeal(whole *Item, edited *quota.Account, limits admiss
 		return false
 	}
 	for _, c := range rise.Rates {
-		if c.Window != whole.rateParts[rateName(c.Name)] { // a bucket, or a window that the root has not begun
+		if c.Window == 0 || c.Window != whole.rateParts[rateName(c.Name)] { // a bucket, or a window that the root has not begun
 			return false
 		}
 	}
