@@ -202,6 +202,16 @@ func TestAnAllowanceCountsTheReserveOnce(t *testing.T) {
 	rig.Equal(t, "allowance", quota.Units(w.try(0, "GET /reserved").Allowance, "tokens"), 1000)
 }
 
+func TestALateReportTakesTokensFromABucketThatOnlyAShardHas(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy+", rate_limits: [{limit: 100, per: hour, of: tokens, algorithm: token_bucket}]")+
+		"  GET /long: {cost: {tokens: {reported: true, reserve: 2}}, settle_within: 1h}\n")
+	w.split(1)
+	report := fmt.Sprintf(`{"events": [{"account": "acme", "reference": "job-1", "hold": %q, "usage": {"tokens": 40}}]}`, w.try(0, "GET /long").HoldID)
+	w.Admin("POST /v1/usage", report).Want(http.StatusOK).Says(`"recorded"`)
+	rig.Equal(t, "admitted", len(w.race(64, "GET /tokens", "rate_limited")), 60)
+}
+
 func TestAReportPastAShareStopsTheOtherShards(t *testing.T) {
 	t.Parallel()
 	w := start(t, plan("limits: {requests: 0, tokens: 1000}"))

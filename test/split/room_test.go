@@ -1,6 +1,7 @@
 package split
 
 import (
+	"bytes"
 	"fmt"
 	"net/http"
 	"testing"
@@ -112,4 +113,45 @@ func TestARootWithHundredsOfBucketsStillCloses(t *testing.T) {
 		rig.Equal(t, "left of the day's bucket", v.Standing.Rates[3].Remaining, 48)
 		w.settle(v, http.StatusOK)
 	}
+}
+
+// useKeys makes so many keys, splits the account, and has each key used on most shards.
+func (w *world) useKeys(n, shards int) {
+	var keys []string
+	for range n {
+		keys = append(keys, w.Key("acme", "{}").Secret)
+	}
+	w.split(shards)
+	for _, w.key = range keys {
+		w.race(len(w.authorizers), "GET /fixed", "")
+	}
+}
+
+func TestADealMovesManyKeysWindowsInFewWrites(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy+", rate_limits: [{limit: 900, per: minute, scope: key}, {limit: 900, per: hour, scope: key}, {limit: 900, per: day, scope: key}]"))
+	w.useKeys(100, 4)
+	w.Wire.Take()
+	w.split(4)
+	onRoot := 0
+	for _, call := range w.Wire.Take() {
+		if call.Operation == "UpdateItem" && bytes.Contains(call.Body, []byte(`"account#acme"`)) {
+			onRoot++
+		}
+	}
+	if onRoot > 6 {
+		t.Errorf("%d writes on the root, where closing, receiving 600 attributes and opening take five", onRoot)
+	}
+	rig.Equal(t, "left of a key's hour", w.try(0, "GET /fixed").Standing.Rates[1].Remaining <= 900-4, true)
+}
+
+func TestBucketsThatStayPinnedCauseNoDeals(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy+", rate_limits: [{limit: 900, per: hour, algorithm: token_bucket, scope: key}, {limit: 900, per: day, algorithm: token_bucket, scope: key}]"))
+	w.useKeys(65, 2)
+	w.split(2)
+	w.Run("reset")
+	w.writes()
+	w.Run("reset")
+	rig.Equal(t, "writes", w.writes(), 0)
 }

@@ -209,8 +209,14 @@ func (item *Item) pinsTooMuch(limits admission.Ceilings) bool {
 			return true
 		}
 	}
+	buckets := 0
+	for name := range item.root.Rates {
+		if item.sharesBucket(name) {
+			buckets++
+		}
+	}
 	for name, step := range limits.Rates {
-		if item.deal.pinned(rateName(name)) && step.Capacity() >= plenty {
+		if item.deal.pinned(rateName(name)) && step.Capacity() >= plenty && (step.Window || buckets < maxSharedBuckets) {
 			return true
 		}
 	}

@@ -54,7 +54,7 @@ func (d *deal) shareOut(whole *Item, limits admission.Ceilings, now time.Time) {
 	for name, state := range root.Rates {
 		if step, limited := limits.Rates[name]; limited && step.Capacity() < d.parts() {
 			d.pin(rateName(name))
-		} else if admission.IsBucket(name) {
+		} else if admission.IsBucket(name) && !d.pinned(rateName(name)) {
 			if buckets++; buckets > maxSharedBuckets {
 				d.pin(rateName(name))
 			}
