@@ -147,6 +147,17 @@ func TestASharedBucketRefillsAtItsRate(t *testing.T) {
 	rig.Equal(t, "after a deal that found full shards", len(w.race(16, "GET /fixed", "rate_limited")), 12)
 }
 
+// A bucket that is always found full has one part far below the other.
+func TestARoomyBucketLastsThroughManyDeals(t *testing.T) {
+	t.Parallel()
+	w := start(t, plan(roomy+", rate_limits: [{limit: 1000, per: second, algorithm: token_bucket}]"))
+	for deal := range 30 {
+		rig.Equal(t, fmt.Sprint("after deal ", deal), w.try(0, "GET /fixed").Outcome(), "admitted")
+		w.Advance(time.Second)
+		w.split(1)
+	}
+}
+
 // The small limit on requests in flight keeps them all on the root.
 func TestTokensTakenJustBeforeADealStayTaken(t *testing.T) {
 	t.Parallel()

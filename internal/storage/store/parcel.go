@@ -104,7 +104,9 @@ func (s *Store) sendNumbers(ctx context.Context, shard *Item) (*Item, error) {
 			u.add(windowName(name, w[0]), -w[1])
 		}
 		for name := range p.Buckets {
-			u.moveBucket(name, -shard.bucket(name))
+			for _, part := range []string{rateName(name), tipName(name)} { // each to zero, or the lower one would sink with every deal
+				u.add(part, -shard.rateParts[part])
+			}
 		}
 		u.set(attrVersion, dynamo.N(newVersion())) // so that these numbers are sent once
 		var err error
