@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"strings"
 	"sync"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -82,25 +81,14 @@ func (m *meter) on(cfg aws.Config) aws.Config {
 			if err == nil {
 				m.lastUnits = *result.ConsumedCapacity.CapacityUnits
 				m.tally.writeUnits += m.lastUnits
-				m.tally.itemBytes = max(m.tally.itemBytes, itemBytes(result.Attributes))
+				m.tally.itemBytes = max(m.tally.itemBytes, dynamo.ItemBytes(result.Attributes))
 			}
 		case *dynamodb.PutItemOutput:
 			if err == nil {
 				m.tally.writeUnits += *result.ConsumedCapacity.CapacityUnits
-				m.tally.putBytes = max(m.tally.putBytes, itemBytes(in.Parameters.(*dynamodb.PutItemInput).Item))
+				m.tally.putBytes = max(m.tally.putBytes, dynamo.ItemBytes(in.Parameters.(*dynamodb.PutItemInput).Item))
 			}
 		}
 		return out, metadata, err
 	})
-}
-
-// itemBytes sizes an item of strings and numbers as DynamoDB does: a number takes a byte for two digits, and one more.
-func itemBytes(item map[string]types.AttributeValue) (size int) {
-	for name, value := range item {
-		size += len(name) + len(dynamo.Text(value))
-		if n, isNumber := value.(*types.AttributeValueMemberN); isNumber {
-			size += (len(strings.Trim(n.Value, "-0"))+1)/2 + 1
-		}
-	}
-	return size
 }
