@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"runtime"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -193,17 +194,20 @@ func TestAGzippedStreamIsReadAndASilentOneRaisesAFault(t *testing.T) {
 	rig.Equal(t, "unreported", []bool{logOf(t, r, 2)[0].Unreported, strings.Contains(r.Logged.String(), `"Kind":"usage_unreported"`)}, []bool{true, true})
 }
 
-// The server speaks Lambda's InvokeWithResponseStream.
+const prelude = `{"statusCode": 201, "headers": {"X-From": "function"}}` + "\x00\x00\x00\x00\x00\x00\x00\x00"
+
+// sendEvent sends one event of Lambda's InvokeWithResponseStream.
+func sendEvent(w http.ResponseWriter, kind, payload string) {
+	var headers eventstream.Headers
+	headers.Set(":message-type", eventstream.StringValue("event"))
+	headers.Set(":event-type", eventstream.StringValue(kind))
+	_ = eventstream.NewEncoder().Encode(w, eventstream.Message{Headers: headers, Payload: []byte(payload)})
+	_ = http.NewResponseController(w).Flush()
+}
+
 func TestAFunctionMayStreamOrAnswerInOnePiece(t *testing.T) {
 	t.Parallel()
-	const prelude = `{"statusCode": 201, "headers": {"X-From": "function"}}` + "\x00\x00\x00\x00\x00\x00\x00\x00"
 	service := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		send := func(kind, payload string) {
-			var headers eventstream.Headers
-			headers.Set(":message-type", eventstream.StringValue("event"))
-			headers.Set(":event-type", eventstream.StringValue(kind))
-			_ = eventstream.NewEncoder().Encode(w, eventstream.Message{Headers: headers, Payload: []byte(payload)})
-		}
 		event, _ := io.ReadAll(r.Body)
 		pieces, end := []string{prelude[:20], prelude[20 : len(prelude)-3], prelude[len(prelude)-3:] + "data: a\n\n", usageEvent(5)}, "{}"
 		if strings.Contains(string(event), `"whole"`) {
@@ -212,9 +216,9 @@ func TestAFunctionMayStreamOrAnswerInOnePiece(t *testing.T) {
 			end = `{"ErrorCode": "Runtime.ExitError"}`
 		}
 		for _, piece := range pieces {
-			send("PayloadChunk", piece)
+			sendEvent(w, "PayloadChunk", piece)
 		}
-		send("InvokeComplete", end)
+		sendEvent(w, "InvokeComplete", end)
 	}))
 	defer service.Close()
 	r := rig.Start(t, dev.Options{Catalog: rig.Catalog(t, streamed), Backend: backend.Lambda(dynamo.Local(service.URL), "backend")})
@@ -225,6 +229,40 @@ func TestAFunctionMayStreamOrAnswerInOnePiece(t *testing.T) {
 		t.Error("the stream of a function that crashed ended well")
 	}
 	wantUsed(t, r, "tokens", 5+6+5)
+}
+
+// With -race, this also shows whether the streams share anything in the SDK.
+func TestStreamsOfOneFunctionThatOverlapStayApart(t *testing.T) {
+	t.Parallel()
+	const streams, events = 4, 200
+	var calls atomic.Int64
+	all := make(chan struct{})
+	service := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		tokens := int(calls.Add(1))
+		sendEvent(w, "PayloadChunk", prelude)
+		<-all
+		for range events {
+			sendEvent(w, "PayloadChunk", usageEvent(tokens))
+		}
+		sendEvent(w, "InvokeComplete", "{}")
+	}))
+	defer service.Close()
+	release := sync.OnceFunc(func() { close(all) })
+	defer release()
+	c := rig.Catalog(t, strings.Replace(streamed, "up_to: 400", "up_to: 10", 1))
+	r := rig.Start(t, dev.Options{Catalog: c, Backend: backend.Lambda(dynamo.Local(service.URL), "backend")})
+	key := r.Open("acme", "basic")
+	var responses []begun
+	for range streams {
+		responses = append(responses, begin(t, r, key, "/chat"))
+	}
+	release()
+	for i, response := range responses {
+		body, err := io.ReadAll(response.Body)
+		rig.Equal(t, "error", err, nil)
+		rig.Equal(t, "body", string(body), strings.Repeat(usageEvent(i+1), events))
+	}
+	wantUsed(t, r, "tokens", 1+2+3+4)
 }
 
 // BenchmarkStreamMemory gives how far the live heap of gateway, gate, backend and client together rises during a stream.

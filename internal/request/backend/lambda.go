@@ -93,7 +93,9 @@ func (f function) invoke(ctx context.Context, payload []byte, httpAPI bool) (*ap
 }
 
 func (f function) stream(ctx context.Context, payload []byte, httpAPI bool) (*apigw.Response, error) {
-	out, err := f.client.InvokeWithResponseStream(ctx, &lambda.InvokeWithResponseStreamInput{FunctionName: &f.name, Payload: payload})
+	// The streams of one client share a decoder that is not safe for concurrent use. The copy shares the connections.
+	client := lambda.New(f.client.Options())
+	out, err := client.InvokeWithResponseStream(ctx, &lambda.InvokeWithResponseStreamInput{FunctionName: &f.name, Payload: payload})
 	if err != nil {
 		return nil, err
 	}
