@@ -59,6 +59,7 @@ type change struct {
 }
 
 // insist sends a change until it is answered, as the API tells its callers to.
+// It gives up once the round has failed, since the answer may then never come.
 func (r *round) insist(source *rand.Rand, c change) response {
 	for {
 		from := time.Now()
@@ -91,7 +92,7 @@ func (r *round) insist(source *rand.Rand, c change) response {
 			return []account{a}
 		}
 		r.history.add(s)
-		if out.status != 0 {
+		if out.status != 0 || r.t.Failed() {
 			return out
 		}
 		time.Sleep(between(source, 0, time.Second))

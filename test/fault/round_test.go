@@ -114,7 +114,7 @@ func (r *round) open(source *rand.Rand) {
 // persist repeats a call that the model need not know of, until it succeeds.
 func (r *round) persist(source *rand.Rand, call, body string) []byte {
 	for {
-		if out := r.admin(source, call, body); out.status >= http.StatusBadRequest {
+		if out := r.admin(source, call, body); out.status >= http.StatusBadRequest || out.status == 0 && r.t.Failed() {
 			r.t.Fatalf("%s: %s", call, out.body)
 		} else if out.status != 0 {
 			return out.body

@@ -135,7 +135,7 @@ func (r *round) sendEvent(source *rand.Rand, e stripetest.Event) {
 	c := change{call: e.Type, body: object.Payment, send: send}
 	switch {
 	case object.Payment == "":
-		for send(source).status != http.StatusOK {
+		for send(source).status != http.StatusOK && !r.t.Failed() {
 			time.Sleep(time.Second)
 		}
 		if object.Metadata.Upgrade != "" {

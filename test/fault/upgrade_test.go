@@ -37,7 +37,7 @@ func (r *round) askForUpgrade(source *rand.Rand) {
 		c.apply = func(a *account) { r.upgrade.apply(a, r.upgrade.start) }
 		out = r.insist(source, c)
 	}
-	for out.status == 0 {
+	for out.status == 0 && !r.t.Failed() {
 		out = r.admin(source, c.call, c.body)
 		r.sendEvents(source)
 	}
