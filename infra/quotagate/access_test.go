@@ -27,6 +27,7 @@ func needs(t *testing.T, calls map[awsCall]bool, env map[string]value) map[strin
 			if arn := env[instance.EnvBackendFunction]; arn != "" {
 				need["lambda:InvokeFunction "+string(arn)] = true
 			}
+		case "lambda:Options": // the client's own settings, and no call to AWS
 		case "sesv2:SendEmail":
 			need["ses:SendEmail"] = true
 		case "eventbridge:PutEvents":
